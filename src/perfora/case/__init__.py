@@ -1,0 +1,1 @@
+"""The case file: its schema, its reading and its expressions."""

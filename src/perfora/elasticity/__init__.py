@@ -1,0 +1,1 @@
+"""The fine problem: forms, supports, loads, stress and the reference solve."""

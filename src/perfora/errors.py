@@ -1,0 +1,26 @@
+"""The errors that Perfora raises on purpose, each with its exit status."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class PerforaError(Exception):
+    """A run failed. The message says where, and what to do about it."""
+
+    status = 1
+
+
+class InputError(PerforaError):
+    """The case, or a file that it names, has to be corrected.
+
+    A message starts with the key or the file at fault, as in ``supports[1].at: ...``.
+    """
+
+    status = 2
+
+
+def did_you_mean(word: str, known: Iterable[str]) -> str:
+    """A sentence that proposes the nearest known word, with a leading space; or nothing."""
+    by_folded = {name.casefold(): name for name in known}
+    nearest = get_close_matches(word.casefold(), by_folded, n=1)
+    return f" Did you mean '{by_folded[nearest[0]]}'?" if nearest else ""

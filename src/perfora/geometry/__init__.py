@@ -1,0 +1,1 @@
+"""From holes, mesh files and images to the meshes of the blocks."""

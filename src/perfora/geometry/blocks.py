@@ -1,0 +1,74 @@
+"""What every kind of geometry gives: a mesh for each block, and keys that join the blocks."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Protocol
+
+from perfora.arrays import Floats, Ints
+from perfora.parallel.grid import Grid
+from perfora.parallel.team import Team
+
+SIDES = (("left", "right"), ("bottom", "top"), ("back", "front"))
+
+
+@dataclass(frozen=True, eq=False)
+class BlockMesh:
+    """The simplices of one block. Equal blocks hold the same object.
+
+    Attributes:
+        points: (nodes, d), measured from the block's lower corner. Every node is in a cell.
+        cells: (cells, d + 1), positively oriented.
+        border: the nodes that another block may hold too, in rising order.
+        facets: (facets, d), on the boundary of the body; never between two blocks.
+        facet_cells: the cell behind each facet.
+        facet_groups: rows of `facets` by name: the sides, ``outer``, ``holes``, physical groups.
+        cell_groups: rows of `cells` by physical group.
+        node_groups: nodes by physical group, for groups that are not all boundary facets
+            or cells: points, edges in 3D, surfaces inside the body, node sets.
+    """
+
+    points: Floats
+    cells: Ints
+    border: Ints
+    facets: Ints
+    facet_cells: Ints
+    facet_groups: Mapping[str, Ints]
+    cell_groups: Mapping[str, Ints] = field(default_factory=dict)
+    node_groups: Mapping[str, Ints] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """A block with some solid in it.
+
+    `keys` names the nodes of `mesh.border` by non-negative 64-bit numbers: two blocks share
+    a node exactly when they give it the same key. No key depends on the number of ranks.
+    """
+
+    number: int
+    mesh: BlockMesh
+    keys: Ints
+
+
+class Body(Protocol):
+    """A geometry before it is cut into blocks. It is the same on every rank.
+
+    Attributes:
+        lower, upper: the corners of its bounding box.
+        nodes: about how many nodes its mesh has.
+        periods: along each axis, the length after which its holes repeat, or 0.
+    """
+
+    lower: Floats
+    upper: Floats
+    nodes: int
+    periods: Floats
+
+    def census(self, grid: Grid, team: Team) -> tuple[Floats, Ints]:
+        """For each block, about how many nodes it has, and a label shared by equal blocks.
+
+        It is quick, and meshes nothing. Collective.
+        """
+
+    def mesh(self, grid: Grid, owners: Ints, team: Team) -> list[Block]:
+        """This rank's blocks, in rising order. Collective."""

@@ -1,0 +1,58 @@
+"""Measures and connections of triangles and tetrahedra."""
+
+from math import factorial
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from perfora.arrays import Floats, Ints
+
+
+def volumes(points: Floats, cells: Ints) -> Floats:
+    """The signed area or volume of each cell."""
+    edges = points[cells[:, 1:]] - points[cells[:, :1]]
+    if points.shape[1] == 2:
+        return (edges[:, 0, 0] * edges[:, 1, 1] - edges[:, 0, 1] * edges[:, 1, 0]) / 2
+    return np.einsum("ij,ij->i", np.cross(edges[:, 0], edges[:, 1]), edges[:, 2]) / factorial(3)
+
+
+def oriented(points: Floats, cells: Ints) -> Ints:
+    """The cells, turned where needed so that their volumes are positive."""
+    turned = cells.copy()
+    negative = volumes(points, cells) < 0
+    turned[negative, :2] = cells[negative, 1::-1]
+    return turned
+
+
+def _sorted_facets(cells: Ints) -> tuple[Ints, Ints, np.ndarray]:
+    """All facets with equal ones adjacent, their cells, and where the next one is equal."""
+    corners = cells.shape[1]
+    others = np.array([np.delete(np.arange(corners), corner) for corner in range(corners)])
+    facets = np.sort(cells, axis=1)[:, others].reshape(-1, corners - 1)
+    nodes = int(cells.max()) + 1
+    if nodes ** (corners - 1) < 2**63:
+        order = np.argsort(facets @ nodes ** np.arange(corners - 1, dtype=np.int64))
+    else:
+        order = np.lexsort(facets.T)
+    facets = facets[order]
+    return facets, order // corners, (facets[1:] == facets[:-1]).all(axis=1)
+
+
+def exposed_facets(cells: Ints) -> tuple[Ints, Ints]:
+    """The facets (facets, d) that belong to one cell only, nodes rising, and those cells."""
+    facets, behind, doubled = _sorted_facets(cells)
+    single = ~(np.append(doubled, False) | np.insert(doubled, 0, False))
+    return facets[single], behind[single]
+
+
+def rigid_parts(cells: Ints) -> Ints:
+    """A label from 0 for each cell, equal among cells that are joined through whole facets."""
+    _, behind, doubled = _sorted_facets(cells)
+    return components(len(cells), behind[:-1][doubled], behind[1:][doubled])
+
+
+def components(count: int, left: Ints, right: Ints) -> Ints:
+    """A label from 0 for each of `count` things, equal among those linked by the pairs."""
+    links = coo_array((np.ones(len(left), dtype=bool), (left, right)), shape=(count, count))
+    return connected_components(links, directed=False)[1]

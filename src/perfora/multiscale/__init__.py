@@ -1,0 +1,1 @@
+"""CEM-GMsFEM on block matrices: the offline basis and the online stage."""

@@ -1,0 +1,1 @@
+"""Who owns which block, exchanges between ranks, and failing together."""

@@ -1,0 +1,71 @@
+"""The coarse grid, and which rank owns each of its blocks."""
+
+from dataclasses import dataclass
+from math import prod
+
+import numpy as np
+
+from perfora.arrays import Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """Equal boxes that cover the body. Blocks are numbered with x running fastest."""
+
+    origin: Floats
+    spacing: Floats
+    shape: tuple[int, ...]
+
+    @classmethod
+    def over(cls, lower: Floats, upper: Floats, shape: tuple[int, ...]) -> "Grid":
+        return cls(lower, (upper - lower) / shape, shape)
+
+    @property
+    def dimension(self) -> int:
+        return len(self.shape)
+
+    @property
+    def size(self) -> int:
+        return prod(self.shape)
+
+    def index(self, numbers: int | Ints) -> Ints:
+        """The position (..., d) of blocks along each axis."""
+        return np.stack(np.unravel_index(numbers, self.shape, order="F"), axis=-1)
+
+    def number(self, indices: Ints) -> Ints:
+        """The inverse of `index`."""
+        axes = tuple(np.moveaxis(indices, -1, 0))
+        return np.asarray(np.ravel_multi_index(axes, self.shape, order="F"))
+
+    def corner(self, numbers: int | Ints) -> Floats:
+        """The lower corner (..., d) of blocks."""
+        return self.origin + self.spacing * self.index(numbers)
+
+    def locate(self, points: Floats) -> Ints:
+        """The number of the block that holds each point, or of the nearest block."""
+        indices = np.floor((points - self.origin) / self.spacing).astype(np.int64)
+        return self.number(np.clip(indices, 0, np.subtract(self.shape, 1)))
+
+
+def partition(grid: Grid, work: Floats, ranks: int) -> Ints:
+    """The owner of each block: compact sets of about equal work, by recursive bisection."""
+    owners = np.zeros(grid.size, dtype=np.int32)
+    indices = grid.index(np.arange(grid.size))
+    weights = work + 1e-9 * (work.max() or 1)
+
+    def divide(blocks: Ints, first: int, count: int) -> None:
+        if count == 1 or len(blocks) <= 1:
+            owners[blocks] = first
+            return
+        at = indices[blocks]
+        # Ties cut the last axis, which keeps rows whole: their patches share eliminations.
+        axes = np.argsort(np.ptp(at, axis=0), kind="stable")
+        blocks = blocks[np.lexsort(at.T[axes])]
+        half = count // 2
+        done = np.cumsum(weights[blocks])
+        cut = 1 + int(np.abs(done[:-1] - done[-1] * half / count).argmin())
+        divide(blocks[:cut], first, half)
+        divide(blocks[cut:], first + half, count - half)
+
+    divide(np.arange(grid.size), 0, ranks)
+    return owners
