@@ -1,0 +1,19 @@
+"""From the geometry of a case to a body that can be cut into blocks."""
+
+from functools import partial
+
+from perfora.case.schema import Geometry
+from perfora.geometry.blocks import Body
+from perfora.geometry.imported.reading import read_mesh
+from perfora.geometry.whole import WholeBody
+from perfora.parallel.team import Team
+
+
+def open_body(geometry: Geometry, team: Team) -> Body:
+    """The box, the mesh or the image that `geometry` describes. Collective."""
+    if geometry.mesh is not None:
+        return WholeBody.read(partial(read_mesh, geometry.mesh, geometry, team.notice), team)
+    # Imported late: Gmsh needs system libraries that a ready mesh can do without.
+    from perfora.geometry.box import Box
+
+    return Box(geometry)

@@ -1,0 +1,77 @@
+"""The faults that make a mesh useless, each found and located."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from perfora.arrays import Floats, Ints, Mask
+from perfora.errors import InputError
+from perfora.geometry.imported.listing import Elements, Listing, row_labels
+from perfora.geometry.simplices import volumes
+
+
+def solid_points(listing: Listing, solids: Sequence[Elements]) -> Floats:
+    """The points, with as many coordinates as the cells have dimensions."""
+    points = np.asarray(listing.points, dtype=np.float64)
+    dimension = solids[0].shape.dimension
+    for elements in listing.elements:
+        if ((elements.nodes < 0) | (elements.nodes >= len(points))).any():
+            raise InputError("has elements with nodes that do not exist. Export it again.")
+    if points.ndim != 2 or points.shape[1] < dimension:
+        raise InputError(f"its nodes do not have {dimension} coordinates. Export it again.")
+    in_use = np.zeros(len(points), dtype=bool)
+    for elements in solids:
+        in_use[elements.nodes] = True
+    used = points[in_use]
+    if not (finite := np.isfinite(used).all(axis=1)).all():
+        raise InputError(
+            f"has a node at {place(used[~finite][0])}. Coordinates must be finite: export it again."
+        )
+    extents = np.ptp(used, axis=0)
+    if (extents[dimension:] > 1e-6 * extents.max()).any():
+        raise InputError(
+            "is a surface that does not lie in a plane z = constant. Turn a flat part into the "
+            "xy plane. For a solid, mesh its volume (in Gmsh, give it a Physical Volume)."
+        )
+    return points[:, :dimension]
+
+
+def check_cells(points: Floats, cells: Ints) -> None:
+    """Refuse flat cells, and cells folded over a neighbour. Their numbering does not matter."""
+    dimension = points.shape[1]
+    rising = np.sort(cells, axis=1)
+    sizes = volumes(points, rising)
+    reach = np.abs(points[rising[:, 1:]] - points[rising[:, :1]]).max(axis=(1, 2))
+    if (flat := np.abs(sizes) <= 1e-13 * reach**dimension).any():
+        raise InputError(
+            f"has cells of zero {'area' if dimension == 2 else 'volume'}: "
+            f"{_locate(flat, points, cells)}. Remove them, or mesh the part again."
+        )
+
+    # Two cells that share a facet must lie on its opposite sides.
+    corners = np.arange(dimension + 1)
+    others = np.array([np.delete(corners, corner) for corner in corners])
+    facets = row_labels(rising[:, others].reshape(-1, dimension)).reshape(cells.shape)
+    sides = 2 * facets + ((sizes > 0)[:, None] ^ (corners % 2 == 1))
+    clashes = (np.bincount(sides.ravel())[sides] > 1).sum(axis=1)
+    if clashes.any():
+        raise InputError(
+            "is tangled. Inverted cells fold over their neighbours: "
+            f"{_locate(clashes == clashes.max(), points, cells)}. "
+            "Move the nodes there apart, or mesh the part again."
+        )
+
+
+def count_coincident(points: Floats, facets: Ints) -> int:
+    """How many nodes on the boundary lie exactly on another one."""
+    exposed = points[np.unique(facets)]
+    return len(exposed) - len(np.unique(exposed, axis=0))
+
+
+def place(point: Floats) -> str:
+    return f"({', '.join(f'{coordinate:.6g}' for coordinate in point)})"
+
+
+def _locate(faulty: Mask, points: Floats, cells: Ints) -> str:
+    first = place(points[cells[faulty.argmax()]].mean(axis=0))
+    return f"one at {first}" + (f", and {faulty.sum() - 1} more" if faulty.sum() > 1 else "")

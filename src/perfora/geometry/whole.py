@@ -1,0 +1,128 @@
+"""A body that comes as one mesh. Rank 0 holds it, and deals its blocks out."""
+
+from collections import defaultdict
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from perfora.arrays import Floats, Ints
+from perfora.geometry.blocks import Block, BlockMesh
+from perfora.parallel.grid import Grid
+from perfora.parallel.team import Team
+
+
+@dataclass(frozen=True, eq=False)
+class WholeMesh:
+    """The simplices of a whole body. The attributes mean what they do in `BlockMesh`."""
+
+    points: Floats
+    cells: Ints
+    facets: Ints
+    facet_cells: Ints
+    facet_groups: Mapping[str, Ints]
+    cell_groups: Mapping[str, Ints]
+    node_groups: Mapping[str, Ints]
+
+    def homes(self, grid: Grid) -> Ints:
+        """The block that holds each cell's centroid."""
+        return grid.locate(self.points[self.cells].mean(axis=1))
+
+
+@dataclass(eq=False)
+class WholeBody:
+    """The `Body` of a whole mesh. `whole` is None on every rank but 0."""
+
+    whole: WholeMesh | None
+    lower: Floats
+    upper: Floats
+    nodes: int
+    periods: Floats
+
+    @classmethod
+    def read(cls, reader: Callable[[], WholeMesh], team: Team) -> "WholeBody":
+        """Call `reader` on rank 0, and tell the others the size of what it gave. Collective."""
+        with team.together():
+            whole = reader() if team.rank == 0 else None
+        lower, upper, nodes = team.comm.bcast(
+            whole and (whole.points.min(axis=0), whole.points.max(axis=0), len(whole.points))
+        )
+        return cls(whole, lower, upper, nodes, np.zeros_like(lower))
+
+    def census(self, grid: Grid, team: Team) -> tuple[Floats, Ints]:
+        with team.together():
+            cells = self.whole and np.bincount(self.whole.homes(grid), minlength=grid.size)
+        counts = team.comm.bcast(cells)
+        return counts * (self.nodes / counts.sum()), np.arange(grid.size)
+
+    def mesh(self, grid: Grid, owners: Ints, team: Team) -> list[Block]:
+        hands: dict[int, list[Block]] = {}
+        with team.together():
+            for block in cut(self.whole, grid) if self.whole else ():
+                hands.setdefault(int(owners[block.number]), []).append(block)
+        return team.exchange(hands).get(0, [])
+
+
+def cut(whole: WholeMesh, grid: Grid) -> list[Block]:
+    """The blocks that hold a cell's centroid, in rising order. Keys are node numbers."""
+    count = len(whole.points)
+    homes = whole.homes(grid)
+    cells = _Piles(homes, grid.size)
+    facets = _Piles(homes[whole.facet_cells], grid.size)
+
+    # A node has a copy in each block that touches it, coded as block * count + node.
+    codes, cell_copies = np.unique(homes[:, None] * count + whole.cells, return_inverse=True)
+    facet_copies = np.searchsorted(codes, facets.homes[:, None] * count + whole.facets)
+    copies, originals = _Piles(codes // count, grid.size), codes % count
+    shared = np.bincount(originals) > 1
+    copies_of = csr_array((np.ones(len(codes), dtype=bool), (originals, np.arange(len(codes)))))
+
+    cell_groups = cells.divide(whole.cell_groups)
+    facet_groups = facets.divide(whole.facet_groups)
+    node_groups = copies.divide(
+        {name: copies_of[nodes].indices for name, nodes in whole.node_groups.items()}
+    )
+
+    blocks = []
+    for number in np.unique(homes).tolist():
+        nodes = originals[copies.pile(number)]
+        border = np.flatnonzero(shared[nodes])
+        mesh = BlockMesh(
+            points=whole.points[nodes] - grid.corner(number),
+            cells=copies.places[cell_copies[cells.pile(number)]],
+            border=border,
+            facets=copies.places[facet_copies[facets.pile(number)]],
+            facet_cells=cells.places[whole.facet_cells[facets.pile(number)]],
+            facet_groups=facet_groups[number],
+            cell_groups=cell_groups[number],
+            node_groups=node_groups[number],
+        )
+        blocks.append(Block(number, mesh, nodes[border]))
+    return blocks
+
+
+class _Piles:
+    """Things sorted into blocks: `homes` is the block of each, and `places` its row there."""
+
+    def __init__(self, homes: Ints, blocks: int) -> None:
+        self.homes = homes
+        self._order = np.argsort(homes, kind="stable")
+        self._starts = np.searchsorted(homes[self._order], np.arange(blocks + 1))
+        self.places = np.empty(len(homes), dtype=np.int64)
+        self.places[self._order] = np.arange(len(homes)) - self._starts[homes[self._order]]
+
+    def pile(self, block: int) -> Ints:
+        """The things in one block."""
+        return self._order[self._starts[block] : self._starts[block + 1]]
+
+    def divide(self, groups: Mapping[str, Ints]) -> defaultdict[int, dict[str, Ints]]:
+        """For each block, the groups that reach into it, as rows of its pile."""
+        shares: defaultdict[int, dict[str, Ints]] = defaultdict(dict)
+        for name, members in groups.items():
+            ordered = members[np.lexsort((members, self.homes[members]))]
+            blocks, starts = np.unique(self.homes[ordered], return_index=True)
+            parts = np.split(self.places[ordered], starts)[1:]
+            for block, rows in zip(blocks.tolist(), parts, strict=True):
+                shares[block][name] = rows
+        return shares
