@@ -2,9 +2,11 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Protocol
 
 from perfora.arrays import Floats, Ints
+from perfora.geometry.simplices import rigid_parts
 from perfora.parallel.grid import Grid
 from perfora.parallel.team import Team
 
@@ -35,6 +37,11 @@ class BlockMesh:
     facet_groups: Mapping[str, Ints]
     cell_groups: Mapping[str, Ints] = field(default_factory=dict)
     node_groups: Mapping[str, Ints] = field(default_factory=dict)
+
+    @cached_property
+    def parts(self) -> Ints:
+        """A label from 0 for each cell, equal among cells that are joined through whole facets."""
+        return rigid_parts(self.cells)
 
 
 @dataclass(frozen=True, eq=False)

@@ -41,6 +41,10 @@ class Grid:
         """The lower corner (..., d) of blocks."""
         return self.origin + self.spacing * self.index(numbers)
 
+    def describe(self, number: int) -> str:
+        """A block's name in messages."""
+        return f"block {tuple(self.index(number).tolist())}"
+
     def locate(self, points: Floats) -> Ints:
         """The number of the block that holds each point, or of the nearest block."""
         indices = np.floor((points - self.origin) / self.spacing).astype(np.int64)

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 from mpi4py import MPI
 
-from perfora.arrays import Floats
 from perfora.errors import PerforaError
 
 _DATA, _ALARM = 1, 2
@@ -113,9 +112,10 @@ class Team:
         self.comm.Allreduce(MPI.IN_PLACE, total, operation)
         return total
 
-    def dot(self, left: Floats, right: Floats) -> Floats:
-        """The product of each row of `left` with that row of `right`, summed over the ranks."""
-        return self.reduce(np.einsum("ij,ij->i", left, right))
+    def offset(self, count: int) -> tuple[int, int]:
+        """The sum of `count` over the lower ranks, and over all ranks."""
+        counts = self.comm.allgather(int(count))
+        return sum(counts[: self.rank]), sum(counts)
 
     def _others(self) -> list[int]:
         return [rank for rank in range(self.size) if rank != self.rank]

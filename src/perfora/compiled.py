@@ -1,0 +1,34 @@
+"""Loops that Numba compiles, and the two that several stages share."""
+
+from collections.abc import Callable
+
+import numba
+
+from perfora.arrays import Floats, Ints
+
+
+def compiled[**P, R](function: Callable[P, R]) -> Callable[P, R]:
+    """Compile on first use, and keep the machine code on disk where there is room for it."""
+    options = {"fastmath": {"reassoc", "contract", "nsz"}, "error_model": "numpy"}
+    try:
+        return numba.njit(cache=True, **options)(function)
+    except RuntimeError:  # No folder is writable.
+        return numba.njit(**options)(function)
+
+
+@compiled
+def add_rows(target: Floats, rows: Ints, values: Floats) -> None:
+    """``target[rows] += values``, where a row may be named more than once."""
+    for i, row in enumerate(rows):
+        for column in range(target.shape[1]):
+            target[row, column] += values[i, column]
+
+
+@compiled
+def add_square(target: Floats, places: Ints, values: Floats) -> None:
+    """``target[places, places] += values``, leaving out negative places."""
+    for i, row in enumerate(places):
+        if row >= 0:
+            for j, column in enumerate(places):
+                if column >= 0:
+                    target[row, column] += values[i, j]

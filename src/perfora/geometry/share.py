@@ -1,0 +1,107 @@
+"""One rank's share of the fine mesh."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+from mpi4py import MPI
+
+from perfora.arrays import Floats, Ints, Mask
+from perfora.geometry.blocks import Block
+from perfora.parallel.grid import Grid
+from perfora.parallel.sharing import Seams, halo
+from perfora.parallel.team import Team
+
+
+class Share:
+    """This rank's blocks, joined to their neighbours. Making one is collective."""
+
+    def __init__(self, team: Team, grid: Grid, owners: Ints, blocks: Sequence[Block]) -> None:
+        self.team, self.grid, self.owners, self.blocks = team, grid, owners, blocks
+        self.corners: Floats = grid.corner(np.array([block.number for block in blocks], dtype=int))
+        self.meshes = list(dict.fromkeys(block.mesh for block in blocks))
+        # The cells of an imported mesh overhang their blocks, and may touch distant ones.
+        overhang = max(
+            (np.abs(mesh.points / grid.spacing - 0.5).max() - 0.5 for mesh in self.meshes),
+            default=0.0,
+        )
+        reach = int(1.001 + 2 * team.reduce(max(overhang, 0.0), MPI.MAX))
+        self.neighbours = halo(grid, owners, team.rank, reach)
+        self.seams = Seams(team, {block.number: block.keys for block in blocks}, self.neighbours)
+
+    @cached_property
+    def holders(self) -> list[Ints]:
+        """For each block, how many blocks hold each of its border nodes. Collective."""
+        ones = [np.ones_like(block.keys) for block in self.blocks]
+        return [count[:, 0] for count in self.seams.combine(ones, np.add)]
+
+    @cached_property
+    def node_count(self) -> int:
+        """The number of nodes in the whole mesh. Collective."""
+        count = sum(
+            len(block.mesh.points) - np.sum(1 - 1 / holders)
+            for block, holders in zip(self.blocks, self.holders, strict=True)
+        )
+        return round(float(self.team.reduce(float(count))))
+
+    def number_nodes(self, used: Sequence[Mask] | None = None) -> tuple[list[Ints], list[Mask]]:
+        """Number the nodes, or those `used`, so that each rank's are consecutive. Collective.
+
+        Returns, for each block, the numbers of its nodes and which of them it is first to hold.
+        """
+        if used is None:
+            used = [np.ones(len(block.mesh.points), dtype=bool) for block in self.blocks]
+        claims = [
+            np.where(wanted[block.mesh.border], block.number, self.grid.size)
+            for block, wanted in zip(self.blocks, used, strict=True)
+        ]
+        owned = [wanted.copy() for wanted in used]
+        winners = self.seams.combine(claims, np.minimum)
+        for block, own, winner in zip(self.blocks, owned, winners, strict=True):
+            own[block.mesh.border] &= winner[:, 0] == block.number
+        start, _ = self.team.offset(sum(int(own.sum()) for own in owned))
+        numbers = []
+        for own in owned:
+            numbers.append(np.where(own, start + np.cumsum(own) - 1, -1))
+            start += int(own.sum())
+        borders = [ids[block.mesh.border] for block, ids in zip(self.blocks, numbers, strict=True)]
+        agreed = self.seams.combine(borders, np.maximum)
+        for block, ids, border in zip(self.blocks, numbers, agreed, strict=True):
+            ids[block.mesh.border] = border[:, 0]
+        return numbers, owned
+
+    def keeping(self, cells: Sequence[Mask]) -> "Share":
+        """The share with only these cells of each block. Collective."""
+        blocks = [
+            block if kept.all() else _trimmed(block, kept)
+            for block, kept in zip(self.blocks, cells, strict=True)
+            if kept.any()
+        ]
+        return Share(self.team, self.grid, self.owners, blocks)
+
+
+def _trimmed(block: Block, cells: Mask) -> Block:
+    mesh = block.mesh
+    nodes = np.zeros(len(mesh.points), dtype=bool)
+    nodes[mesh.cells[cells]] = True
+    facets = cells[mesh.facet_cells]
+
+    def renumber(items: Ints, kept: Mask) -> Ints:
+        return (np.cumsum(kept, dtype=np.int32) - 1)[items]
+
+    def regroup(groups: dict[str, Ints], kept: Mask) -> dict[str, Ints]:
+        return {name: renumber(items[kept[items]], kept) for name, items in groups.items()}
+
+    trimmed = replace(
+        mesh,
+        points=mesh.points[nodes],
+        cells=renumber(mesh.cells[cells], nodes),
+        border=renumber(mesh.border[nodes[mesh.border]], nodes),
+        facets=renumber(mesh.facets[facets], nodes),
+        facet_cells=renumber(mesh.facet_cells[facets], cells),
+        facet_groups=regroup(dict(mesh.facet_groups), facets),
+        cell_groups=regroup(dict(mesh.cell_groups), cells),
+        node_groups=regroup(dict(mesh.node_groups), nodes),
+    )
+    return Block(block.number, trimmed, block.keys[nodes[mesh.border]])
