@@ -1,176 +1,115 @@
 """The keys of a case file."""
 
-from pathlib import Path
-from typing import Literal
+from collections.abc import Iterator
+from typing import Annotated, Any
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BeforeValidator, Field
 
-Point = tuple[float, ...]
-Formula = float | str
-Selector = str | int | tuple[str | int, ...]
+from perfora.case.geometry import Geometry, Image
+from perfora.case.method import Multiscale, Online
+from perfora.case.mistakes import Mistake, shown
+from perfora.case.physics import Load, Loads, Material, Materials, Support, Supports
+from perfora.case.section import Section, by_name
+from perfora.case.selectors import Selector
+from perfora.case.shapes import (
+    Circle,
+    Cylinder,
+    Ellipse,
+    Hole,
+    Pattern,
+    Polygon,
+    Random,
+    Rectangle,
+    Slot,
+    Sphere,
+)
+from perfora.case.values import Flag, Formula, Point, Setting, Window
 
-
-class Section(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, populate_by_name=True)
-
-
-class Circle(Section):
-    center: Point
-    radius: float
-
-
-class Sphere(Section):
-    center: Point
-    radius: float
-
-
-class Ellipse(Section):
-    center: Point
-    radii: tuple[float, float]
-    angle: float = 0  # degrees, anticlockwise
-
-
-class Rectangle(Section):
-    center: Point
-    size: tuple[float, float]
-    angle: float = 0
-
-
-class Slot(Section):
-    center: Point
-    length: float  # overall, round ends included
-    width: float
-    angle: float = 0
-
-
-class Polygon(Section):
-    points: tuple[Point, ...]
-
-
-class Cylinder(Section):
-    center: Point  # three numbers
-    radius: float
-    axis: Point = (0, 0, 1)
-    length: float | None = None  # None goes right through
+__all__ = [
+    "Case",
+    "Circle",
+    "Cylinder",
+    "Ellipse",
+    "Formula",
+    "Geometry",
+    "Hole",
+    "Image",
+    "Load",
+    "Material",
+    "Multiscale",
+    "Online",
+    "Output",
+    "Pattern",
+    "Point",
+    "Polygon",
+    "Random",
+    "Rectangle",
+    "Section",
+    "Selector",
+    "Slot",
+    "Sphere",
+    "Support",
+]
 
 
-class Random(Section):
-    count: int
-    radius: tuple[float, float]
-    gap: float = 0  # between holes, and from a hole to the edge of the region
-    seed: int = 0
-    region: tuple[Point, Point] | None = None  # lower and upper corner; the box by default
+def _option(value: Any) -> Any:
+    if not isinstance(value, str | int | float | None):
+        raise ValueError(f"expected one word or number, but found {shown(value)}.")
+    return value
 
 
-class Pattern(Section):
-    lattice: Literal["square", "staggered"] = "square"
-    pitch: float
-    radius: float
-    row_pitch: float | None = None  # pitch if square, pitch * sqrt(3) / 2 if staggered
-    skip: tuple[tuple[int, ...], ...] = ()  # (column, row[, layer]), from 0
-    shape: Literal["sphere", "cylinder"] = "sphere"  # 3D only; cylinders run along z
-    region: tuple[Point, Point] | None = None
-
-
-class Hole(Section):
-    """Exactly one key is set."""
-
-    circle: Circle | None = None
-    ellipse: Ellipse | None = None
-    rectangle: Rectangle | None = None
-    slot: Slot | None = None
-    polygon: Polygon | None = None
-    sphere: Sphere | None = None
-    cylinder: Cylinder | None = None
-    random: Random | None = None
-    pattern: Pattern | None = None
-    file: Path | None = None
-
-
-class Image(Section):
-    file: Path
-    solid: Literal["white", "black"] = "white"
-    pixel_size: float = 1
-    smoothing: float = 1  # in pixels
-
-
-class Geometry(Section):
-    box: Point | None = None
-    origin: Point | None = None
-    mesh: Path | None = None
-    image: Image | None = None
-    mesh_size: float | None = None
-    hole_mesh_size: float | None = None
-    holes: tuple[Hole, ...] = ()
-    tiles: tuple[int, ...] | None = None  # mesh on this grid, a multiple of the blocks
-    islands: Literal["error", "drop"] | None = None
-
-
-class Material(Section):
-    young: float | None = None
-    poisson: float | None = None
-    lame_lambda: float | None = Field(None, alias="lambda")
-    mu: float | None = None
-    plane: Literal["strain", "stress"] = "strain"
-    region: Selector | None = Field(None, alias="in")
-
-
-class Support(Section):
-    at: Selector
-    name: str | None = None
-    displacement: tuple[Formula, ...] | None = None
-    ux: Formula | None = None
-    uy: Formula | None = None
-    uz: Formula | None = None
-
-
-class Load(Section):
-    body: tuple[Formula, ...] | None = None
-    region: Selector | None = Field(None, alias="in")
-    at: Selector | None = None
-    traction: tuple[Formula, ...] | None = None
-    pressure: Formula | None = None
-
-
-class Multiscale(Section):
-    blocks: Literal["auto"] | tuple[int, ...] = "auto"
-    modes: Literal["auto"] | int | None = None  # None: the default for the dimension
-    threshold: float | None = None  # modes with a smaller eigenvalue are kept too
-    layers: Literal["auto"] | int | tuple[int, ...] | None = None  # None: 1, raised if needed
-    basis: Literal["relaxed", "constrained"] = "relaxed"
-    penalty: float = 2
-    stabilize: bool = True
-
-
-class Online(Section):
-    method: Literal["correct", "enrich", "none"] = "correct"
-    tolerance: float = 1e-4
-    iterations: int = 30
-    layers: Literal["auto"] | int = 2
-    bulk: float = 1
-    hats: Literal["complete", "interior"] = "complete"
+_Option = Annotated[str | int | float | bool | None, BeforeValidator(_option)]
 
 
 class Output(Section):
-    fields: bool = True
-    pictures: bool = False
-    region: tuple[Point, Point] | None = None  # lower and upper corner
+    """What a run writes beside results.json and case.yaml."""
+
+    fields: Flag = True
+    """Whether to write the displacement and the stress to solution.xdmf."""
+    pictures: Flag = False
+    """Whether to draw pictures."""
+    region: Window | None = None
+    """The lower and the upper corner of a window to which the fields are limited."""
 
 
 class Case(Section):
+    """A perforated body with its supports and loads, and how to solve it."""
+
     geometry: Geometry
-    material: tuple[Material, ...]  # a single map in the file becomes a tuple of one
-    supports: tuple[Support, ...]
-    loads: tuple[Load, ...] | None = None
-    cases: dict[str, tuple[Load, ...]] | None = None
-    probes: dict[str, Point] = {}
+    """The body, as in {box: [1, 1], mesh_size: 0.01}."""
+    material: Materials
+    """A material, as in {young: 210e9, poisson: 0.3}, or a list of them."""
+    supports: Supports
+    """Where the body is held, as in [{at: left, displacement: [0, 0]}]."""
+    loads: Loads | None = None
+    """The loads of the one case, which is named default."""
+    cases: Annotated[dict[str, Loads], by_name] | None = None
+    """The loads of several cases, by name. All are solved on one basis."""
+    probes: Annotated[dict[str, Point], by_name] = Field(default_factory=dict)
+    """Points, by name, at which the displacement and the stress are reported."""
     multiscale: Multiscale = Multiscale()
+    """The coarse grid and the offline basis."""
     online: Online = Online()
-    reference: bool = False
+    """The iteration that improves the offline solution."""
+    reference: Flag = False
+    """Whether to solve the fine problem too, and report true errors."""
     output: Output = Output()
-    petsc: dict[str, str | int | float | bool | None] = {}
+    """What to write."""
+    petsc: Annotated[dict[str, _Option], by_name] = Field(default_factory=dict)
+    """PETSc options, each with a prefix: spectral_, patch_, coarse_ or reference_."""
 
     @property
     def load_cases(self) -> dict[str, tuple[Load, ...]]:
         """The loads by name; a plain list is the case named ``default``."""
         return self.cases if self.cases is not None else {"default": self.loads or ()}
+
+    def conflicts(self, given: set[str], setting: Setting) -> Iterator[Mistake]:
+        if {"loads", "cases"} <= given:
+            yield Mistake(("cases",), "cannot stand beside loads. Move those into a named case.")
+        elif self.cases == {}:
+            yield Mistake(("cases",), "is empty. Name a case, or remove the key.")
+        tiles = self.geometry.tiles if self.geometry else None
+        blocks = self.multiscale.blocks if self.multiscale else "auto"
+        if tiles and blocks != "auto" and any(t % b for t, b in zip(tiles, blocks, strict=False)):
+            text = f"must be a multiple of multiscale.blocks, {list(blocks)}, along each axis."
+            yield Mistake(("geometry", "tiles"), text)

@@ -1,0 +1,135 @@
+"""The keys that describe the body."""
+
+import math
+from collections.abc import Iterator
+from typing import Annotated, Any, Literal
+
+from pydantic import AfterValidator, BeforeValidator, ValidationInfo
+
+from perfora.case import limits
+from perfora.case.mistakes import Mistake, listed
+from perfora.case.section import Section, several
+from perfora.case.shapes import Hole, Pattern, Random
+from perfora.case.values import (
+    File,
+    NotNegative,
+    Point,
+    Positive,
+    Setting,
+    Sizes,
+    as_vector,
+    one_of,
+    whole,
+)
+
+
+def _divisions(value: Any, info: ValidationInfo) -> list[Any]:
+    dimension = Setting.of(info).dimension
+    return [value] * dimension if dimension and isinstance(value, int) else as_vector(value, info)
+
+
+def _bounded(counts: tuple[int, ...]) -> tuple[int, ...]:
+    if math.prod(counts) > limits.BLOCKS:
+        raise ValueError(f"{math.prod(counts):,} in all is over the limit of {limits.BLOCKS:,}.")
+    return counts
+
+
+Divisions = Annotated[
+    tuple[Annotated[int, whole(1)], ...],
+    BeforeValidator(_divisions, json_schema_input_type=int | list[int]),
+    AfterValidator(_bounded),
+]
+
+
+class Image(Section):
+    """A segmented picture of the body."""
+
+    shorthand = "file"
+
+    file: File
+    """A PNG or TIFF file."""
+    solid: Annotated[Literal["white", "black"], one_of("white", "black")] = "white"
+    """The colour of the material."""
+    pixel_size: Positive = 1
+    """The side of a pixel, in the case's unit of length."""
+    smoothing: NotNegative = 1
+    """The width, in pixels, over which outlines are smoothed."""
+
+
+class Geometry(Section):
+    """The body: one of box, mesh and image."""
+
+    box: Sizes | None = None
+    """The sides of a rectangle, or of a cuboid in 3D."""
+    origin: Point | None = None
+    """The lower corner of the box or the image; zero by default."""
+    mesh: File | None = None
+    """A mesh file (.msh, .xdmf, .vtu, .inp, ...) or a Gmsh script (.geo)."""
+    image: Image | None = None
+    """A segmented picture of the body."""
+    mesh_size: Positive | None = None
+    """The edge length of the fine mesh. A box needs it."""
+    hole_mesh_size: Positive | None = None
+    """The edge length at the rims of the holes."""
+    holes: Annotated[tuple[Hole, ...], several(Hole)] = ()
+    """The holes to cut from the box. They may overlap, and may cut the outline."""
+    tiles: Divisions | None = None
+    """Mesh on this grid, a multiple of the blocks, so that block grids share one fine mesh."""
+    islands: Annotated[Literal["error", "drop"], one_of("error", "drop")] | None = None
+    """What becomes of pieces that no support holds: error by default, drop for an image."""
+
+    def conflicts(self, given: set[str], setting: Setting) -> Iterator[Mistake]:
+        match [kind for kind in ("box", "mesh", "image") if kind in given]:
+            case []:
+                yield Mistake((), "needs one of box, mesh and image.")
+            case [kind]:
+                yield from self._misplaced(kind, given)
+            case kinds:
+                yield Mistake((), f"has {listed(kinds, 'and')}. Keep one of them.")
+        if self.box and self.holes:
+            yield from _crowded(self.holes, self.box)
+
+    def _misplaced(self, kind: str, given: set[str]) -> Iterator[Mistake]:
+        if kind == "box" and "mesh_size" not in given:
+            yield Mistake(("mesh_size",), "is missing. Add it: the edge length of the fine mesh.")
+        unused = set() if kind == "box" or self.holes == () else {"holes"}
+        if kind == "mesh":
+            unused |= {"origin", "hole_mesh_size", "tiles"}
+        if self.mesh and self.mesh.suffix.lower() != ".geo":
+            unused.add("mesh_size")
+        for key in sorted(given & unused):
+            yield Mistake((key,), f"does not apply to this {kind}. Remove it.")
+
+
+def _crowded(holes: tuple[Hole, ...], box: tuple[float, ...]) -> Iterator[Mistake]:
+    """Refuse what would take long to try: too many holes, or more than there is room for."""
+    total = 0.0
+    for index, hole in enumerate(holes):
+        if hole.random and not _has_room(hole.random, _sides(hole.random, box)):
+            text = "the holes cannot fit. Lower count, radius or gap."
+            yield Mistake(("holes", index, "random"), text)
+        if hole.pattern:
+            total += _places(hole.pattern, _sides(hole.pattern, box))
+        else:
+            total += hole.random.count if hole.random else 1
+    if total > limits.HOLES:
+        text = f"about {total:.2g} holes is over the limit of {limits.HOLES:,}."
+        yield Mistake(("holes",), f"{text} Check each pitch and count, and the units.")
+
+
+def _sides(holes: Random | Pattern, box: tuple[float, ...]) -> tuple[float, ...]:
+    return tuple(b - a for a, b in zip(*holes.region, strict=True)) if holes.region else box
+
+
+def _has_room(random: Random, sides: tuple[float, ...]) -> bool:
+    """False if even the smallest holes, each with half its gap, outsize the region."""
+    across = 2 * random.radius[0] + random.gap
+    ball = math.pi / 4 if len(sides) == 2 else math.pi / 6
+    share = random.count * ball * math.prod(across / side for side in sides)
+    return random.count == 0 or (share <= 1 and across <= min(sides))
+
+
+def _places(pattern: Pattern, sides: tuple[float, ...]) -> float:
+    rows = pattern.row_pitch or pattern.pitch * (1 if pattern.lattice == "square" else 0.75**0.5)
+    pitches = (pattern.pitch, rows, math.inf if pattern.shape == "cylinder" else pattern.pitch)
+    return math.prod(max(side / pitch, 1) for side, pitch in zip(sides, pitches, strict=False))

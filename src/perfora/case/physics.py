@@ -1,0 +1,137 @@
+"""The keys that describe materials, supports and loads."""
+
+from collections.abc import Iterator
+from typing import Annotated, Literal
+
+from pydantic import AfterValidator, Field
+
+from perfora.case.mistakes import Mistake, listed, refusal
+from perfora.case.section import Section, several
+from perfora.case.selectors import Boundary, Cells
+from perfora.case.values import Formula, Name, Number, Poisson, Positive, Setting, Vector, one_of
+
+
+class Material(Section):
+    """An isotropic solid, given by young and poisson, or by lambda and mu."""
+
+    young: Positive | None = None
+    """Young's modulus."""
+    poisson: Poisson | None = None
+    """Poisson's ratio."""
+    lame_lambda: Number | None = Field(default=None, alias="lambda")
+    """Lamé's first constant, of the 3D solid."""
+    mu: Positive | None = None
+    """The shear modulus."""
+    plane: Annotated[Literal["strain", "stress"], one_of("strain", "stress")] = "strain"
+    """In 2D: strain for a long body, stress for a thin sheet. It applies to all materials."""
+    region: Cells | None = Field(default=None, alias="in")
+    """A group, or a condition on the centroids of cells; everywhere by default."""
+
+    def lame(self) -> tuple[float, float]:
+        """Lamé's constants (λ, μ) of the 3D solid, with no reduction to plane stress."""
+        if self.lame_lambda is not None and self.mu is not None:
+            return self.lame_lambda, self.mu
+        assert self.young is not None and self.poisson is not None
+        mu = self.young / (2 * (1 + self.poisson))
+        return 2 * mu * self.poisson / (1 - 2 * self.poisson), mu
+
+    def conflicts(self, given: set[str], setting: Setting) -> Iterator[Mistake]:
+        pairs = [pair for pair in ({"young", "poisson"}, {"lame_lambda", "mu"}) if pair & given]
+        remedy = "Give young and poisson, or lambda and mu."
+        if len(pairs) != 1:
+            yield Mistake((), f"{'mixes two pairs of' if pairs else 'has no'} constants. {remedy}")
+        elif missing := pairs[0] - given:
+            yield Mistake(tuple(missing), f"is missing. {remedy}")
+        if self.lame_lambda and self.mu and 3 * self.lame_lambda + 2 * self.mu <= 0:
+            text = f"must be above -2/3 of mu, {-2 * self.mu / 3:g}, or the solid is unstable."
+            yield Mistake(("lame_lambda",), text)
+        if self.plane == "stress" and setting.dimension == 3:
+            yield Mistake(("plane",), "applies in 2D only. Remove it.")
+
+
+class Support(Section):
+    """A prescribed displacement. A later support overrides an earlier one where they overlap."""
+
+    at: Boundary
+    """The part of the boundary: a side, a group, a condition, or a list of these."""
+    name: Name | None = None
+    """The name under which the reaction force is reported."""
+    displacement: Vector | None = None
+    """All components, as numbers or formulas."""
+    ux: Formula | None = None
+    """The x component alone."""
+    uy: Formula | None = None
+    """The y component alone."""
+    uz: Formula | None = None
+    """The z component alone."""
+
+    def conflicts(self, given: set[str], setting: Setting) -> Iterator[Mistake]:
+        components = sorted(given & {"ux", "uy", "uz"})
+        if not components and "displacement" not in given:
+            yield Mistake((), "holds nothing. Add displacement, or some of ux, uy and uz.")
+        if components and "displacement" in given:
+            yield Mistake((components[0],), "is set by displacement too. Keep one of the two.")
+        if "uz" in given and setting.dimension == 2:
+            yield Mistake(("uz",), "applies in 3D only. Remove it.")
+
+
+class Load(Section):
+    """One of body, traction and pressure."""
+
+    body: Vector | None = None
+    """A force per volume, as numbers or formulas."""
+    region: Cells | None = Field(default=None, alias="in")
+    """Limits a body load to a group, or to a condition on the centroids of cells."""
+    at: Boundary | None = None
+    """The part of the boundary on which a traction or a pressure acts."""
+    traction: Vector | None = None
+    """A force per area, as numbers or formulas."""
+    pressure: Formula | None = None
+    """A force per area along the normal; positive pushes into the solid."""
+
+    def conflicts(self, given: set[str], setting: Setting) -> Iterator[Mistake]:
+        match [kind for kind in ("body", "traction", "pressure") if kind in given]:
+            case []:
+                yield Mistake((), "needs one of body, traction and pressure.")
+            case ["body"]:
+                if "at" in given:
+                    yield Mistake(("at",), "is for the boundary. Limit a body load with 'in'.")
+            case [kind]:
+                if "region" in given:
+                    yield Mistake(("region",), f"is for body loads. Place a {kind} with 'at'.")
+                elif "at" not in given:
+                    yield Mistake(("at",), f"is missing. Say where the {kind} acts.")
+            case kinds:
+                yield Mistake((), f"has {listed(kinds, 'and')}. Make each a load of its own.")
+
+
+def _one_plane(materials: tuple[Material, ...]) -> tuple[Material, ...]:
+    if not materials:
+        raise ValueError("is empty. Give a material, such as {young: 210e9, poisson: 0.3}.")
+    planes = {i: m.plane for i, m in enumerate(materials) if "plane" in m.model_fields_set}
+    plane = next(iter(planes.values()), "strain")
+    text = f"differs from plane {plane} above. Give it once: it applies to all materials."
+    if mistakes := [Mistake((i, "plane"), text) for i, other in planes.items() if other != plane]:
+        raise refusal(mistakes)
+    return tuple(
+        m if m.plane == plane else m.model_copy(update={"plane": plane}) for m in materials
+    )
+
+
+def _distinct(supports: tuple[Support, ...]) -> tuple[Support, ...]:
+    if not supports:
+        raise ValueError("is empty. Hold the body, as in {at: left, displacement: [0, 0]}.")
+    first: dict[str, int] = {}
+    mistakes = [
+        Mistake((index, "name"), f"is the name of supports[{first[name]}] too. Rename one.")
+        for index, support in enumerate(supports)
+        if (name := support.name) and first.setdefault(name, index) != index
+    ]
+    if mistakes:
+        raise refusal(mistakes)
+    return supports
+
+
+Materials = Annotated[tuple[Material, ...], several(Material), AfterValidator(_one_plane)]
+Supports = Annotated[tuple[Support, ...], several(Support), AfterValidator(_distinct)]
+Loads = Annotated[tuple[Load, ...], several(Load)]

@@ -1,0 +1,69 @@
+"""The ways to get a checked case."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from perfora.case.document import Document, read_yaml
+from perfora.case.overrides import with_option, with_value
+from perfora.case.schema import Case, Geometry
+from perfora.case.section import folded
+from perfora.case.values import Setting, as_row
+from perfora.case.writing import plain
+
+
+def load_case(path: Path | str, overrides: Sequence[str] = ()) -> Case:
+    """The case in a file, after overrides such as ``multiscale.layers=2``.
+
+    Raises one InputError with a line for each mistake.
+    """
+    document = read_yaml(path)
+    for option in overrides:
+        document = with_option(document, option)
+    return _case(document, Path(path).parent)
+
+
+def case_from(data: Mapping[str, Any], folder: Path | None = None) -> Case:
+    """The case with the keys of a case file. Paths start at `folder`, or at the working one."""
+    return _case(Document(data), folder or Path())
+
+
+def with_values(case: Case, values: Mapping[str, Any], folder: Path | None = None) -> Case:
+    """A checked copy of a case with values such as ``{"multiscale.layers": 2}``.
+
+    None restores a key's default. New paths start at `folder`, or at the working one.
+    """
+    document = Document(plain(case))
+    for key, value in values.items():
+        document = with_value(document, key, value)
+    return _case(document, folder or Path())
+
+
+def check_dimension(case: Case, dimension: int) -> None:
+    """Raise InputError for all that does not fit the dimension, which an imported mesh decides."""
+    data = plain(case)
+    Document(data).validated(Case, replace(_setting(data, None), dimension=dimension))
+
+
+def _case(document: Document, folder: Path) -> Case:
+    return document.validated(Case, _setting(document.data, Path(folder).absolute()))
+
+
+def _setting(data: Any, folder: Path | None) -> Setting:
+    """Look ahead at the geometry, so that the other keys are checked even if it has mistakes."""
+    geometry = _entries(_entries(data).get("geometry"))
+    kinds = geometry.keys() & {"box", "mesh", "image"}
+    if kinds == {"image"}:
+        return Setting(folder, 2, groups=False)
+    if kinds == {"box"}:
+        try:
+            return Setting(folder, len(as_row(geometry["box"], (2, 3))), groups=False)
+        except ValueError:
+            return Setting(folder, groups=False)
+    return Setting(folder)
+
+
+def _entries(value: Any) -> dict[str, Any]:
+    items = dict(value).items() if isinstance(value, Mapping | Geometry) else ()
+    return {folded(key): item for key, item in items if item is not None}
