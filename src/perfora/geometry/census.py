@@ -1,0 +1,40 @@
+"""How many nodes the tiles will have, without meshing them."""
+
+import numpy as np
+
+from perfora.arrays import Floats
+from perfora.geometry.sizes import GRADING
+from perfora.geometry.tiles import Tiling, ranges
+
+_DENSITY = {2: 1.18, 3: 0.75}
+"""Gmsh's nodes in a square or cube whose side is the size of the cells."""
+
+_SAMPLES = 400_000
+_STRIDES = {2: 1.324717957244746 ** -np.arange(1, 3), 3: 1.220744084605760 ** -np.arange(1, 4)}
+"""Multiples of these, modulo 1, spread evenly over a square or a cube."""
+
+
+def estimate_nodes(tiling: Tiling) -> Floats:
+    """The integral over each tile of the density of nodes, sampled once for equal tiles."""
+    dimension, sizes = tiling.grid.dimension, tiling.sizes
+    examples = np.unique(tiling.labels, return_index=True)[1]
+    counts = np.diff(tiling.starts)[examples]
+    tile, row = ranges(counts)
+    holes = tiling.seen[tiling.starts[examples][tile] + row]
+    count = int(np.clip(_SAMPLES // max(len(holes), 1), 16, 2**15))
+    steps = np.arange(len(examples) * count).reshape(-1, count, 1)
+    samples = (0.5 + steps * _STRIDES[dimension]) % 1 * tiling.extent
+
+    size = np.full(samples.shape[:2], sizes.bulk)
+    solid = np.ones(samples.shape[:2])
+    if len(holes):
+        distances = holes.distances(samples[tile])
+        coarsest = np.array([form.coarsest for form in holes.forms])
+        rim = sizes.on_rim(coarsest[holes.kinds] * holes.radii)[:, None]
+        graded = np.where(sizes.refines(rim), rim + GRADING * distances.clip(0), sizes.bulk)
+        holed, first = counts > 0, np.flatnonzero(row == 0)
+        size[holed] = np.minimum(np.minimum.reduceat(graded, first), sizes.bulk)
+        # The nodes on a rim stand for half a layer of cells beyond it.
+        solid[holed] = np.minimum.reduceat((distances / rim + 1).clip(0, 1), first)
+    with_faces = (tiling.extent / size[..., None] + 1).prod(axis=2)
+    return _DENSITY[dimension] * (solid * with_faces).mean(axis=1)[tiling.labels]
