@@ -14,6 +14,10 @@ def open_body(geometry: Geometry, team: Team) -> Body:
     if geometry.mesh is not None:
         return WholeBody.read(partial(read_mesh, geometry.mesh, geometry, team.notice), team)
     # Imported late: Gmsh needs system libraries that a ready mesh can do without.
+    if geometry.image is not None:
+        from perfora.geometry.image.meshing import mesh_image
+
+        return WholeBody.read(partial(mesh_image, geometry.image, geometry, team.notice), team)
     from perfora.geometry.box import Box
 
     return Box(geometry)

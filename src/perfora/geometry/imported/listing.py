@@ -60,6 +60,7 @@ class Numbering:
         self._noun = noun
 
     def rows(self, numbers: Ints) -> Ints:
+        """The rows of numbers that must all be there."""
         places = np.searchsorted(self._sorted, numbers, side="right") - 1
         if (unknown := self._sorted[places] != numbers).any():
             raise InputError(
@@ -67,6 +68,11 @@ class Numbering:
                 "The file may be cut short: export it again."
             )
         return self._order[places]
+
+    def known(self, numbers: Ints) -> Ints:
+        """The rows of those numbers that are there."""
+        places = np.searchsorted(self._sorted, numbers, side="right") - 1
+        return self._order[places[self._sorted[places] == numbers]]
 
 
 def rows_by_label(labels: Ints) -> dict[int, Ints]:

@@ -30,6 +30,7 @@ _NODE_COUNTS = {
 _TYPES = {
     code: (shape, count) for shape, counts in _NODE_COUNTS.items() for code, count in counts.items()
 }
+_NAME = re.compile(rb'(\d)\s+(\d+)\s+"(.*)"')
 _OPENING = re.compile(rb"\$(\w+)[ \t\r]*\n")
 
 # A shape, the node numbers of its elements, and their rows by physical number.
@@ -44,19 +45,19 @@ def read_msh(path: Path) -> Listing:
         (numbers, points), batches = _nodes_2(file), _elements_2(file)
     numbering, names = Numbering(numbers, "node"), file.physical_names()
     elements = [
-        Elements(
-            shape,
-            numbering.rows(nodes),
-            {
-                name: rows
-                for physical, rows in groups.items()
-                for name in (names.get((shape.dimension, physical)), str(physical))
-                if name
-            },
-        )
+        Elements(shape, numbering.rows(nodes), dict(_named(groups, names[shape.dimension])))
         for shape, nodes, groups in batches
     ]
     return Listing(points, elements)
+
+
+def _named(groups: dict[int, Ints], names: dict[int, str]) -> Iterator[tuple[str, Ints]]:
+    """Each group under its name, and under its number unless that is another group's name."""
+    for number, rows in groups.items():
+        if names.get(number):
+            yield names[number], rows
+        if str(number) not in names.values():
+            yield str(number), rows
 
 
 class _Stream:
@@ -117,10 +118,12 @@ class _File:
         count, _, body = self.sections[section].lstrip().partition(b"\n")
         return int(count), body
 
-    def physical_names(self) -> dict[tuple[int, int], str]:
-        """Names by dimension and number."""
-        lines = re.findall(rb'(\d+)\s+(\d+)\s+"(.*)"', self.sections.get("PhysicalNames", b""))
-        return {(int(dimension), int(number)): _decode(name) for dimension, number, name in lines}
+    def physical_names(self) -> list[dict[int, str]]:
+        """For each dimension, the names by number."""
+        names: list[dict[int, str]] = [{}, {}, {}, {}]
+        for dimension, number, name in _NAME.findall(self.sections.get("PhysicalNames", b"")):
+            names[int(dimension)][int(number)] = _decode(name)
+        return names
 
 
 def _decode(name: bytes) -> str:

@@ -1,13 +1,70 @@
 """Reads a mesh file of any format, and names the file in whatever there is to say."""
 
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from perfora.case.schema import Geometry
-from perfora.geometry.imported.listing import Notify
+from perfora.errors import InputError
+from perfora.geometry.imported.abaqus import read_abaqus
+from perfora.geometry.imported.listing import Listing, Notify
 from perfora.geometry.imported.msh import read_msh
 from perfora.geometry.imported.tidy import tidy
 from perfora.geometry.whole import WholeMesh
 
 
 def read_mesh(path: Path, geometry: Geometry, notify: Notify) -> WholeMesh:
-    return tidy(read_msh(path), lambda line: notify(f"{path.name}: {line}"))
+    with blaming(path):
+        with parsing(path):
+            listing = _listing(path, geometry)
+        return tidy(listing, lambda line: notify(f"{path.name}: {line}"))
+
+
+def _listing(path: Path, geometry: Geometry) -> Listing:
+    # Gmsh, h5py and meshio take a while to import, and most files need none of them.
+    match path.suffix.lower():
+        case ".msh" | ".msh2" | ".msh4":
+            return read_msh(path)
+        case ".inp":
+            return read_abaqus(path)
+        case ".geo" | ".geo_unrolled":
+            from perfora.geometry.imported.geo import read_geo
+
+            return read_geo(path, geometry.mesh_size, geometry.hole_mesh_size)
+        case ".xdmf" | ".xmf":
+            from perfora.geometry.imported.xdmf import read_xdmf
+
+            return read_xdmf(path)
+        case _:
+            from perfora.geometry.imported.others import read_other
+
+            return read_other(path)
+
+
+@contextmanager
+def blaming(path: Path) -> Iterator[None]:
+    """Put the file at the head of the messages of input errors."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{path}: {str(error).removeprefix(f'{path}: ')}") from None
+
+
+@contextmanager
+def parsing(path: Path) -> Iterator[None]:
+    """Take whatever goes wrong in a parser as the file's fault: they fail in every way."""
+    try:
+        with path.open("rb") as file:
+            if not file.read(1):
+                raise InputError("is empty. Export it again.")
+    except OSError as error:
+        raise InputError(f"cannot be read: {error.strerror}. Check the path.") from None
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            yield
+    except (InputError, MemoryError, ImportError):
+        raise
+    except Exception as error:
+        detail = " ".join(str(error).split())[:160] or type(error).__name__
+        raise InputError(f"is damaged or cut short ({detail}). Export it again.") from None

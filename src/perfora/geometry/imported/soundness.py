@@ -14,18 +14,17 @@ def solid_points(listing: Listing, solids: Sequence[Elements]) -> Floats:
     """The points, with as many coordinates as the cells have dimensions."""
     points = np.asarray(listing.points, dtype=np.float64)
     dimension = solids[0].shape.dimension
-    for elements in listing.elements:
-        if ((elements.nodes < 0) | (elements.nodes >= len(points))).any():
-            raise InputError("has elements with nodes that do not exist. Export it again.")
+    references = [*(elements.nodes for elements in listing.elements), *listing.node_sets.values()]
+    if any(((nodes < 0) | (nodes >= len(points))).any() for nodes in references):
+        raise InputError("refers to nodes that do not exist. Export it again.")
+    if any(elements.nodes.shape[1] < elements.shape.corners for elements in listing.elements):
+        raise InputError("has elements with too few nodes. Export it again.")
     if points.ndim != 2 or points.shape[1] < dimension:
         raise InputError(f"its nodes do not have {dimension} coordinates. Export it again.")
-    in_use = np.zeros(len(points), dtype=bool)
-    for elements in solids:
-        in_use[elements.nodes] = True
-    used = points[in_use]
+    used = points[_in_use(solids, len(points))]
     if not (finite := np.isfinite(used).all(axis=1)).all():
         raise InputError(
-            f"has a node at {place(used[~finite][0])}. Coordinates must be finite: export it again."
+            f"has a node at {_place(used[~finite][0])}. Export it with finite coordinates."
         )
     extents = np.ptp(used, axis=0)
     if (extents[dimension:] > 1e-6 * extents.max()).any():
@@ -62,16 +61,28 @@ def check_cells(points: Floats, cells: Ints) -> None:
         )
 
 
+def count_unused(listing: Listing) -> int:
+    """How many nodes are in no element. In some formats nothing else shows a lost ending."""
+    return int((~_in_use(listing.elements, len(listing.points))).sum())
+
+
 def count_coincident(points: Floats, facets: Ints) -> int:
     """How many nodes on the boundary lie exactly on another one."""
     exposed = points[np.unique(facets)]
     return len(exposed) - len(np.unique(exposed, axis=0))
 
 
-def place(point: Floats) -> str:
+def _in_use(batches: Sequence[Elements], nodes: int) -> Mask:
+    in_use = np.zeros(nodes, dtype=bool)
+    for elements in batches:
+        in_use[elements.nodes] = True
+    return in_use
+
+
+def _place(point: Floats) -> str:
     return f"({', '.join(f'{coordinate:.6g}' for coordinate in point)})"
 
 
 def _locate(faulty: Mask, points: Floats, cells: Ints) -> str:
-    first = place(points[cells[faulty.argmax()]].mean(axis=0))
+    first = _place(points[cells[faulty.argmax()]].mean(axis=0))
     return f"one at {first}" + (f", and {faulty.sum() - 1} more" if faulty.sum() > 1 else "")

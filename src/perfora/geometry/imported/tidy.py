@@ -10,7 +10,12 @@ from perfora.errors import InputError
 from perfora.geometry.blocks import SIDES
 from perfora.geometry.imported.listing import Elements, Listing, Notify, row_labels
 from perfora.geometry.imported.shells import outermost
-from perfora.geometry.imported.soundness import check_cells, count_coincident, solid_points
+from perfora.geometry.imported.soundness import (
+    check_cells,
+    count_coincident,
+    count_unused,
+    solid_points,
+)
 from perfora.geometry.imported.splitting import split
 from perfora.geometry.simplices import exposed_facets, oriented
 from perfora.geometry.whole import WholeMesh
@@ -32,7 +37,6 @@ def tidy(listing: Listing, notify: Notify) -> WholeMesh:
         )
     solids = [elements for elements in listed if elements.shape.dimension == dimension]
     cells, cell_groups, points = _simplices(solids, solid_points(listing, solids))
-    cells, cell_groups = _without_repeats(cells, cell_groups)
     check_cells(points, cells)
 
     used = np.flatnonzero(np.bincount(cells.ravel()))
@@ -43,11 +47,12 @@ def tidy(listing: Listing, notify: Notify) -> WholeMesh:
     facet_groups, node_groups = _lower_groups(listing, points, facets)
 
     taken = {name.casefold() for name in (*facet_groups, *node_groups)}
-    built_in = _built_in_groups(points, facets, outermost(points, cells, facets, facet_cells))
+    built_in = built_in_groups(points, facets, outermost(points, cells, facets, facet_cells))
     facet_groups |= {name: rows for name, rows in built_in.items() if name not in taken}
     node_groups = {name: renumbered[nodes] for name, nodes in node_groups.items()}
 
-    _announce(solids, count_coincident(points, facets), notify)
+    _announce_changes(solids, notify)
+    _announce_doubts(listing, points, facets, notify)
     return WholeMesh(
         points=points[used],
         cells=renumbered[cells],
@@ -62,7 +67,8 @@ def tidy(listing: Listing, notify: Notify) -> WholeMesh:
 def _simplices(batches: Sequence[Elements], points: Floats) -> tuple[Ints, _Groups, Floats]:
     """Elements of one dimension as one array of simplices, its groups, and all the points."""
     arrays, groups, count = [], defaultdict(list), 0
-    for elements in batches:
+    for shape in dict.fromkeys(elements.shape for elements in batches):
+        elements = _joined([elements for elements in batches if elements.shape is shape])
         simplices, parents, points = split(elements, points)
         starts = count + np.searchsorted(parents, np.arange(len(elements.nodes) + 1))
         for name, rows in elements.groups.items():
@@ -72,15 +78,23 @@ def _simplices(batches: Sequence[Elements], points: Floats) -> tuple[Ints, _Grou
     return np.vstack(arrays), _merged(groups), points
 
 
-def _without_repeats(cells: Ints, groups: _Groups) -> tuple[Ints, _Groups]:
-    """MSH 2 lists a cell once for each of its groups. Keep the first, in all of them."""
-    labels = row_labels(cells)
+def _joined(batches: Sequence[Elements]) -> Elements:
+    """Elements of one shape, by their corners. One that is listed twice is kept once.
+
+    MSH 2 repeats an element for each of its groups, and DOLFINx repeats the cells that it tags.
+    """
+    shape = batches[0].shape
+    corners = np.vstack([elements.nodes[:, : shape.corners] for elements in batches])
+    labels = row_labels(corners)
     firsts = np.unique(labels, return_index=True)[1]
-    if len(firsts) == len(cells):
-        return cells, groups
     kept = np.sort(firsts)
     places = np.searchsorted(kept, firsts)[labels]
-    return cells[kept], {name: np.unique(places[rows]) for name, rows in groups.items()}
+    groups, start = defaultdict(list), 0
+    for elements in batches:
+        for name, rows in elements.groups.items():
+            groups[name].append(places[start + rows])
+        start += len(elements.nodes)
+    return Elements(shape, corners[kept], _merged(groups))
 
 
 def _lower_groups(listing: Listing, points: Floats, facets: Ints) -> tuple[_Groups, _Groups]:
@@ -112,7 +126,8 @@ def _find(members: Ints, facets: Ints) -> Ints:
     return rows[labels[len(facets) :]]
 
 
-def _built_in_groups(points: Floats, facets: Ints, outer: Mask) -> _Groups:
+def built_in_groups(points: Floats, facets: Ints, outer: Mask) -> _Groups:
+    """The facets on each side of the bounding box, and ``outer`` and ``holes``; none is empty."""
     corners = points[facets]
     bounds = corners.min(axis=(0, 1)), corners.max(axis=(0, 1))
     tolerance = _SIDE_TOLERANCE * (bounds[1] - bounds[0]).max()
@@ -121,10 +136,10 @@ def _built_in_groups(points: Floats, facets: Ints, outer: Mask) -> _Groups:
         for axis, names in enumerate(SIDES[: points.shape[1]])
         for name, bound in zip(names, bounds, strict=True)
     }
-    return sides | {"outer": np.flatnonzero(outer), "holes": np.flatnonzero(~outer)}
+    return _filled(sides | {"outer": np.flatnonzero(outer), "holes": np.flatnonzero(~outer)})
 
 
-def _announce(solids: Sequence[Elements], coincident: int, notify: Notify) -> None:
+def _announce_changes(solids: Sequence[Elements], notify: Notify) -> None:
     dimension = solids[0].shape.dimension
     if any(elements.nodes.shape[1] > elements.shape.corners for elements in solids):
         notify("cells of second or higher order were reduced to their corners.")
@@ -134,7 +149,12 @@ def _announce(solids: Sequence[Elements], coincident: int, notify: Notify) -> No
             if dimension == 2
             else "hexahedra, wedges or pyramids were split into tetrahedra."
         )
-    if coincident:
+
+
+def _announce_doubts(listing: Listing, points: Floats, facets: Ints, notify: Notify) -> None:
+    if unused := count_unused(listing):
+        notify(f"{unused} of the nodes belong to no element, and were left out.")
+    if coincident := count_coincident(points, facets):
         notify(
             f"{coincident} of the nodes coincide with others. They are left apart, as at a crack: "
             "merge them in the mesher if the body is whole there."
@@ -147,7 +167,7 @@ def _ranges(starts: Ints, stops: Ints) -> Ints:
     return np.arange(lengths.sum()) + np.repeat(stops - np.cumsum(lengths), lengths)
 
 
-def _merged(groups: Mapping[str, list[Ints]]) -> _Groups:
+def _merged(groups: Mapping[str, Sequence[Ints]]) -> _Groups:
     return {name: np.unique(np.concatenate(parts)) for name, parts in groups.items()}
 
 

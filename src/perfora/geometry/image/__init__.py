@@ -1,0 +1,1 @@
+"""Segmented images: pixels, then smooth outlines, then triangles."""
