@@ -1,7 +1,7 @@
 """Smooth outlines of the solid pixels, with the same pieces and holes. Lengths are in pixels.
 
 Blurring an image would close narrow gaps and cut thin ligaments. Here the outlines themselves
-are smoothed, and no point moves more than a third of the way to the outline across from it.
+are smoothed, and no point moves more than an eighth of the way to the outline across from it.
 """
 
 from dataclasses import dataclass
@@ -89,7 +89,7 @@ def _redraw(ring: Floats, clearance: Floats, frame: Ints, fineness: Fineness) ->
     points, clearance, straight = ring[order], clearance[order], along.any(axis=1)[order]
 
     to_frame = np.minimum(points, frame - points).min(axis=1)
-    leeway = np.minimum(np.minimum(clearance, to_frame) / 3, fineness.smoothing / 2)
+    leeway = np.minimum(np.minimum(clearance / 8, to_frame / 3), fineness.smoothing / 2)
     wanted = np.minimum(_EDGE_PER_CLEARANCE * clearance, fineness.size)
     for first, last in pairwise(breaks):
         if not straight[first]:

@@ -1,5 +1,6 @@
 """A Gmsh script, meshed in its highest dimension."""
 
+import os
 import re
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -32,12 +33,22 @@ def read_geo(path: Path, size: float | None, hole_size: float | None) -> Listing
         raise InputError("has an Exit command, which would end this run too. Remove it.")
     with gmsh_model(_SIZES | _SAVING):
         try:
-            gmsh.merge(str(path))
+            _run(path)
             return _mesh(size, hole_size)
         except Exception as error:
             if type(error) is not Exception:  # Gmsh raises nothing more specific
                 raise
             raise InputError(f"Gmsh stopped with: {error}. Correct the script.") from None
+
+
+def _run(script: Path) -> None:
+    """Through an Include: read directly, a last line without a line break may be lost."""
+    name = str(script.absolute())
+    quote = "'" if '"' in name else '"'
+    with TemporaryDirectory() as folder:
+        caller = Path(folder, "caller.geo")
+        caller.write_bytes(os.fsencode(f"Include {quote}{name}{quote};\n"))
+        gmsh.open(str(caller))  # unlike merging, this forgets the macros of earlier scripts
 
 
 def _mesh(size: float | None, hole_size: float | None) -> Listing:

@@ -98,14 +98,14 @@ class _File:
                 raise ValueError(f"${name} has no end")
             self.sections[name] = data[opening.end() : end]
             end += 1
-        for name in ("MeshFormat", "Nodes", "Elements"):
-            if name not in self.sections:
-                raise ValueError(f"there is no ${name} section")
 
         header, _, one = self.sections["MeshFormat"].partition(b"\n")
         self.version, binary, size = header.decode().split()
         if self.version != "4.1" and not self.version.startswith("2"):
             raise InputError(f"is in MSH format {self.version}. Save it in format 4.1 or 2.2.")
+        for name in ("Nodes", "Elements"):
+            if name not in self.sections:
+                raise ValueError(f"there is no ${name} section")
         order = "<" if one.startswith(b"\x01") else ">"
         types = {"int": f"{order}i4", "size": f"{order}i{size}", "real": f"{order}f8"}
         self.types = types if binary == "1" else None

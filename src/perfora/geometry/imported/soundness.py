@@ -9,20 +9,22 @@ from perfora.errors import InputError
 from perfora.geometry.imported.listing import Elements, Listing, row_labels
 from perfora.geometry.simplices import volumes
 
+_FARTHEST = 1e50  # beyond it, products of lengths overflow
+
 
 def solid_points(listing: Listing, solids: Sequence[Elements]) -> Floats:
     """The points, with as many coordinates as the cells have dimensions."""
     points = np.asarray(listing.points, dtype=np.float64)
     dimension = solids[0].shape.dimension
+    if points.ndim != 2 or points.shape[1] < dimension:
+        raise InputError(f"its nodes do not have {dimension} coordinates. Export it again.")
     references = [*(elements.nodes for elements in listing.elements), *listing.node_sets.values()]
     if any(((nodes < 0) | (nodes >= len(points))).any() for nodes in references):
         raise InputError("refers to nodes that do not exist. Export it again.")
     if any(elements.nodes.shape[1] < elements.shape.corners for elements in listing.elements):
         raise InputError("has elements with too few nodes. Export it again.")
-    if points.ndim != 2 or points.shape[1] < dimension:
-        raise InputError(f"its nodes do not have {dimension} coordinates. Export it again.")
     used = points[_in_use(solids, len(points))]
-    if not (finite := np.isfinite(used).all(axis=1)).all():
+    if not (finite := (abs(used) < _FARTHEST).all(axis=1)).all():
         raise InputError(
             f"has a node at {_place(used[~finite][0])}. Export it with finite coordinates."
         )
