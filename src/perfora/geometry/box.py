@@ -14,6 +14,7 @@ from perfora.geometry.joining import Joined, join, key_offsets
 from perfora.geometry.patterns import observed_periods, pattern_periods
 from perfora.geometry.placement import place
 from perfora.geometry.session import gmsh_model
+from perfora.geometry.solid import SolidMesher
 from perfora.geometry.tiles import Tiling
 from perfora.geometry.triangulation import Triangulation
 from perfora.parallel.grid import Grid
@@ -102,7 +103,7 @@ class Box:
         missing = [label for label in examples if label not in self._triangulations]
         if not missing:
             return
-        triangulate = planar.triangulate
+        triangulate = planar.triangulate if grid.dimension == 2 else SolidMesher().triangulate
         with gmsh_model():
             for label in team.each("Meshing", missing):
                 name = _block_name(examples[label], tiling.grid, grid)

@@ -1,7 +1,6 @@
 """Gmsh fills a boundary that is already divided, and leaves that boundary as it is."""
 
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable
 
 import gmsh
 import numpy as np
@@ -54,16 +53,18 @@ class MeshingFailed(Exception):
     """No attempt gave a valid mesh."""
 
 
-def fill(points: Floats, facets: Ints, size: float, refinement: Refinement) -> tuple[Floats, Ints]:
-    """The points and positive cells inside closed facets. The given points come first.
+def fill(
+    points: Floats, facets: Ints, size: float, refinement: Refinement, seeds: Floats | None = None
+) -> tuple[Floats, Ints]:
+    """The points and positive cells inside closed facets, in quanta.
 
-    Points that are in no facet become inner nodes. Lengths are in quanta.
+    The given points come first, and the seeds are among the others.
     """
     dimension = points.shape[1]
     for attempt in _ATTEMPTS[dimension]:
-        with _model({**attempt, "Mesh.MeshSizeMax": size / SPAN}):
+        with gmsh_model({**_OPTIONS, **attempt, "Mesh.MeshSizeMax": size / SPAN}):
             try:
-                _add_region(points, facets)
+                _add_region(points, facets, points[:0] if seeds is None else seeds)
                 _use_smallest(refinement())
                 gmsh.model.mesh.generate(dimension)
                 nodes, cells = _read(points)
@@ -74,6 +75,33 @@ def fill(points: Floats, facets: Ints, size: float, refinement: Refinement) -> t
             return nodes, cells
         reason = "the cells do not fit their boundary"
     raise MeshingFailed(reason)
+
+
+def improve(points: Floats, cells: Ints) -> tuple[Floats, Ints]:
+    """Swap edges and move inner nodes to be rid of flat tetrahedra. Nodes keep their numbers."""
+    facets = exposed_facets(cells)[0]
+    exposed = np.unique(facets)
+    with gmsh_model(_OPTIONS):
+        model = gmsh.model
+        model.addDiscreteEntity(2, 1)
+        model.addDiscreteEntity(3, 1, [1])
+        for dimension, nodes, simplices in (
+            (2, exposed, facets),
+            (3, np.setdiff1d(np.arange(len(points)), exposed), cells),
+        ):
+            model.mesh.addNodes(dimension, 1, nodes + 1, _in_space(points[nodes]).ravel())
+            model.mesh.addElementsByType(1, _SIMPLEX[dimension], [], simplices.ravel() + 1)
+        model.mesh.optimize(force=True)
+        moved, better = _read(points)
+    return (moved, better) if _fills(moved, better, facets) else (points, cells)
+
+
+def following(formulas: list[str]) -> list[int]:
+    """Fields whose sizes are given by formulas."""
+    fields = [gmsh.model.mesh.field.add("MathEval") for _ in formulas]
+    for field, formula in zip(fields, formulas, strict=True):
+        gmsh.model.mesh.field.setString(field, "F", formula)
+    return fields
 
 
 def finer_near(points: Floats, sizes: Floats, bulk: float) -> list[int]:
@@ -96,29 +124,29 @@ def finer_near(points: Floats, sizes: Floats, bulk: float) -> list[int]:
     return fields
 
 
-@contextmanager
-def _model(options: Mapping[str, float]) -> Iterator[None]:
-    with gmsh_model({**_OPTIONS, **options}):
-        yield
-
-
 def _in_space(points: Floats) -> Floats:
     coordinates = np.zeros((len(points), 3))
     coordinates[:, : points.shape[1]] = points / SPAN
     return coordinates
 
 
-def _add_region(points: Floats, facets: Ints) -> None:
+def _add_region(points: Floats, facets: Ints, seeds: Floats) -> None:
     model, dimension = gmsh.model, points.shape[1]
     coordinates, tags = _in_space(points), np.arange(len(points)) + 1
     # A curve needs an end point before it can be part of a loop.
     model.addDiscreteEntity(0, 1)
-    model.addDiscreteEntity(1, 1, [1, 1])
+    model.addDiscreteEntity(dimension - 1, 1, [1, 1] if dimension == 2 else [])
     model.mesh.addNodes(0, 1, tags[:1], coordinates[0])
-    model.mesh.addNodes(1, 1, tags[1:], coordinates[1:].ravel())
+    model.mesh.addNodes(dimension - 1, 1, tags[1:], coordinates[1:].ravel())
     model.mesh.addElementsByType(1, _SIMPLEX[dimension - 1], [], facets.ravel() + 1)
-    model.geo.addPlaneSurface([model.geo.addCurveLoop([1])])
+    if dimension == 2:
+        region = model.geo.addPlaneSurface([model.geo.addCurveLoop([1])])
+    else:
+        region = model.geo.addVolume([model.geo.addSurfaceLoop([1])])
+    inner = [model.geo.addPoint(*seed) for seed in _in_space(seeds).tolist()]
     model.geo.synchronize()
+    if inner:
+        model.mesh.embed(0, inner, dimension, region)
 
 
 def _use_smallest(fields: list[int]) -> None:
@@ -133,9 +161,8 @@ def _read(given: Floats) -> tuple[Floats, Ints]:
     dimension = given.shape[1]
     tags, coordinates, _ = gmsh.model.mesh.getNodes(returnParametricCoord=False)
     cells = gmsh.model.mesh.getElementsByType(_SIMPLEX[dimension])[1].astype(np.int64) - 1
-    points = np.empty((int(tags.max()), dimension))
+    points = np.zeros((max(int(tags.max()), len(given)), dimension))
     points[tags - 1] = SPAN * coordinates.reshape(-1, 3)[:, :dimension]
-    points[: len(given)] = given
     used = np.bincount(cells, minlength=len(points)) > 0
     used[: len(given)] = True
     cells = (np.cumsum(used) - 1)[cells].reshape(-1, dimension + 1)

@@ -36,6 +36,18 @@ class Tile:
     sizes: Sizes
     cuts: tuple[Cut, ...]
 
+    def side(self, axis: int, level: int) -> tuple["Tile", list[int]]:
+        """The flat tile at a level along an axis, and which of the cuts it keeps."""
+        extent = np.array(self.extent)
+        extent[axis] = 0
+        kept = {}
+        for number, (form, center, radius) in enumerate(self.cuts):
+            moved = np.array([center])
+            moved[0, axis] -= 0 if axis in endless_axes(form) else level
+            if bears_on(form, moved, np.array([radius]), extent, self.sizes)[0]:
+                kept[number] = Cut(form, tuple(moved[0].tolist()), radius)
+        return Tile(tuple(extent.tolist()), self.sizes, tuple(kept.values())), list(kept)
+
 
 @dataclass(frozen=True, eq=False)
 class Tiling:
@@ -66,7 +78,8 @@ class Tiling:
         tiles, seen = _sightings(
             Holes(holes.forms, holes.kinds, centers, radii), grid, extent, sizes
         )
-        rows = np.column_stack([seen.kinds, seen.centers, seen.radii]).astype(np.int64)
+        rows = np.column_stack([seen.centers, seen.radii, seen.kinds]).astype(np.int64)
+        # Neighbours put the holes that both see in the same order.
         order = np.lexsort([*rows.T, tiles])
         starts = np.searchsorted(tiles[order], np.arange(grid.size + 1))
         text, numbers = rows[order].tobytes(), dict[bytes, int]()
