@@ -73,6 +73,13 @@ def test_darts_and_degenerate_quadrilaterals(corners, area, turn):
     assert size(quietly(Listing(points, [Elements(Shape.QUADRILATERAL, cells)]))) == approx(area)
 
 
+@pytest.mark.parametrize(("bulge", "diagonal"), [(1, {0, 2}), (0.01, {1, 3})])
+def test_the_first_diagonal_is_taken_unless_it_leaves_a_sliver(bulge, diagonal):
+    points = np.array([[-2, 0], [0, -bulge], [2, 0], [0, 1]])
+    whole = quietly(Listing(points, [Elements(Shape.QUADRILATERAL, np.array([[0, 1, 2, 3]]))]))
+    assert set(whole.cells[0]) & set(whole.cells[1]) == diagonal
+
+
 @pytest.mark.parametrize("distortion", [0, 0.3])
 def test_hexahedra_conform_however_they_are_numbered(distortion):
     random = np.random.default_rng(1)

@@ -42,13 +42,11 @@ def _have_distinct_nodes(pieces: Ints) -> np.ndarray:
 
 
 def _split_quadrilaterals(corners: Ints, points: Floats) -> Ints:
-    """Two triangles each, by the shorter diagonal unless only the other one lies inside."""
+    """Two triangles each, by the diagonal from the first corner unless that leaves a sliver."""
     choices = np.stack([corners[:, _HALVES], np.roll(corners, -1, axis=1)[:, _HALVES]])
     areas = volumes(points, choices.reshape(-1, 3)).reshape(2, -1, 2)
-    inside = areas.prod(axis=2) > 1e-6 * areas.sum(axis=2) ** 2
-    lengths = np.linalg.norm(points[choices[:, :, 0, 2]] - points[choices[:, :, 0, 0]], axis=2)
-    # The margin keeps rounding errors from choosing between a rectangle's diagonals.
-    second = np.where(inside[0] == inside[1], lengths[1] < lengths[0] * (1 - 1e-6), inside[1])
+    # The product is largest for equal halves, and negative if the diagonal runs outside.
+    second = areas[0].prod(axis=1) < areas[1].prod(axis=1) / 4
     return np.where(second[:, None, None], choices[1], choices[0])
 
 
