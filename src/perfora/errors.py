@@ -3,6 +3,11 @@
 from collections.abc import Iterable
 from difflib import get_close_matches
 
+NOT_FINITE = (
+    "The solution is not finite. Check that the moduli, loads and lengths are of sensible size, "
+    "and any PETSc options that you have set."
+)
+
 
 class PerforaError(Exception):
     """A run failed. The message says where, and what to do about it."""
@@ -24,3 +29,7 @@ def did_you_mean(word: str, known: Iterable[str]) -> str:
     by_folded = {name.casefold(): name for name in known}
     nearest = get_close_matches(word.casefold(), by_folded, n=1)
     return f" Did you mean '{by_folded[nearest[0]]}'?" if nearest else ""
+
+
+def format_point(point: Iterable[float]) -> str:
+    return f"({', '.join(f'{x:.4g}' for x in point)})"

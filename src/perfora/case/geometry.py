@@ -94,9 +94,9 @@ class Geometry(Section):
             yield Mistake(("mesh_size",), "is missing. Add it: the edge length of the fine mesh.")
         unused = set() if kind == "box" or self.holes == () else {"holes"}
         if kind == "mesh":
-            unused |= {"origin", "hole_mesh_size", "tiles"}
+            unused |= {"origin", "tiles"}
         if self.mesh and self.mesh.suffix.lower() != ".geo":
-            unused.add("mesh_size")
+            unused |= {"mesh_size", "hole_mesh_size"}
         for key in sorted(given & unused):
             yield Mistake((key,), f"does not apply to this {kind}. Remove it.")
 

@@ -26,8 +26,8 @@ class Share:
             (np.abs(mesh.points / grid.spacing - 0.5).max() - 0.5 for mesh in self.meshes),
             default=0.0,
         )
-        reach = int(1.001 + 2 * team.reduce(max(overhang, 0.0), MPI.MAX))
-        self.neighbours = halo(grid, owners, team.rank, reach)
+        self.reach = int(1.001 + 2 * team.reduce(max(overhang, 0.0), MPI.MAX))
+        self.neighbours = halo(grid, owners, team.rank, self.reach)
         self.seams = Seams(team, {block.number: block.keys for block in blocks}, self.neighbours)
 
     @cached_property

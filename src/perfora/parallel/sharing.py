@@ -5,22 +5,27 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from scipy.ndimage import maximum_filter
 
-from perfora.arrays import Ints
+from perfora.arrays import Ints, Mask
 from perfora.parallel.grid import Grid
 from perfora.parallel.team import Team
 
 
+def around(grid: Grid, owners: Ints, rank: int, depth: int) -> Mask:
+    """Which blocks lie within `depth` layers of those of `rank`."""
+    own = owners.reshape(grid.shape, order="F") == rank
+    return maximum_filter(own, size=2 * depth + 1, mode="constant").ravel("F")
+
+
+def peers(grid: Grid, owners: Ints, rank: int, depth: int) -> list[int]:
+    """The other ranks that own a block within `depth` layers of those of `rank`."""
+    return sorted(set(owners[around(grid, owners, rank, depth)].tolist()) - {rank})
+
+
 def halo(grid: Grid, owners: Ints, rank: int, depth: int) -> dict[int, set[int]]:
     """For each other rank, the blocks of `rank` that lie within `depth` layers of its own."""
-    owner = owners.reshape(grid.shape, order="F")
-
-    def around(rank: int) -> np.ndarray:
-        return maximum_filter(owner == rank, size=2 * depth + 1, mode="constant")
-
     return {
-        int(peer): set(np.flatnonzero((around(peer) & (owner == rank)).ravel("F")).tolist())
-        for peer in np.unique(owner[around(rank)])
-        if peer != rank
+        peer: set(np.flatnonzero(around(grid, owners, peer, depth) & (owners == rank)).tolist())
+        for peer in peers(grid, owners, rank, depth)
     }
 
 

@@ -55,7 +55,7 @@ class Team:
         except Exception as error:
             failure = error
             alarms = [self.comm.isend(None, rank, _ALARM) for rank in self._others()]
-        failures = self.comm.allgather(failure and _portable(failure))
+        failures = self.comm.allgather(failure and portable(failure))
         for rank in self._others():
             if failures[rank]:
                 self.comm.recv(source=rank, tag=_ALARM)
@@ -121,9 +121,12 @@ class Team:
         return [rank for rank in range(self.size) if rank != self.rank]
 
 
-def _portable(error: Exception) -> PerforaError:
+def portable(error: BaseException) -> PerforaError:
+    """Any failure as one of ours, which can be sent to another rank."""
     if isinstance(error, PerforaError):
         return error
+    if isinstance(error, KeyboardInterrupt):
+        return PerforaError("Interrupted.")
     if isinstance(error, MemoryError):
         return PerforaError(f"Out of memory. {error} Use a coarser mesh or more machines.")
     return PerforaError(f"{type(error).__name__}: {error}")
@@ -137,4 +140,4 @@ def working_on(subject: str) -> Iterator[None]:
     except (PerforaError, _CalledOff):
         raise
     except Exception as error:
-        raise PerforaError(f"{subject}: {_portable(error)}") from error
+        raise PerforaError(f"{subject}: {portable(error)}") from error

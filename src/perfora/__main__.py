@@ -1,0 +1,3 @@
+from perfora.cli import main
+
+main()

@@ -1,0 +1,155 @@
+"""From load cases to their results, on a basis that is already built."""
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from perfora.arrays import Floats
+from perfora.case.schema import Case, Load
+from perfora.elasticity.loads import body_loads, surface_loads
+from perfora.elasticity.probes import Probe
+from perfora.elasticity.reference import Reference
+from perfora.elasticity.solid import Field, Solid
+from perfora.elasticity.stress import COMPONENTS, find_peaks, von_mises
+from perfora.elasticity.supports import components, support_names
+from perfora.errors import NOT_FINITE, PerforaError
+from perfora.multiscale.correct import Judge, Step, correct, squared_distance
+from perfora.multiscale.enrich import Enricher, Enrichment
+from perfora.multiscale.offline import Loading, OfflineSpace, State
+from perfora.output.result import CaseResult
+from perfora.parallel.meters import Stopwatch
+
+LoadCases = Mapping[str, Sequence[Load]]
+
+
+class Answerer:
+    """Solves batches of load cases. Its methods are collective.
+
+    Attributes:
+        marked: after `enrich`, the neighbourhoods of each step of the last load case.
+    """
+
+    def __init__(
+        self, case: Case, solid: Solid, space: OfflineSpace, probes: Mapping[str, Probe]
+    ) -> None:
+        self._case, self._solid, self._space, self._probes = case, solid, space, probes
+        self.marked: list = []
+
+    def batch_size(self) -> int:
+        """How many load cases to solve together: enough for fast products, within some memory."""
+        if self._case.online.method == "enrich":
+            return 1
+        unknowns = self._solid.grid.dimension * self._solid.share.node_count
+        return int(np.clip(40e6 * self._solid.team.size / unknowns, 1, 64))
+
+    def answer(
+        self, cases: LoadCases, reference: Reference | None, stopwatch: Stopwatch
+    ) -> tuple[list[CaseResult], Field]:
+        solid, skeleton, columns = self._solid, self._space.skeleton, len(cases)
+
+        def judge(state: State) -> list[tuple]:
+            if reference is None:
+                return [()] * columns
+            with stopwatch.stage("reference"):
+                errors = reference.errors(skeleton.expand(state.vector, state.rest))
+            return [tuple(pair) for pair in errors.T.tolist()]
+
+        with stopwatch.stage("online"):
+            loading, state, histories, force = self._solve(cases, judge)
+            field = skeleton.expand(state.vector, state.rest)
+        with stopwatch.stage("output"):
+            forces = skeleton.energy(state.vector)
+            energies = skeleton.dot(state.vector, forces) / 2
+            energies += squared_distance(skeleton, state.rest, None, columns) / 2
+            if not np.isfinite(energies).all():
+                raise PerforaError(NOT_FINITE)
+            reactions = self._reactions(forces - loading.vector)
+            peaks = find_peaks(solid, field, columns)
+            readings = {name: probe.read(field, columns) for name, probe in self._probes.items()}
+
+        tolerance = self._case.online.tolerance
+        results = [
+            CaseResult(
+                converged=not tolerance or (history[-1].estimate or 0) <= tolerance,
+                strain_energy=max(float(energies[i]), 0.0),
+                max_displacement=float(peaks.displacement[i]),
+                max_von_mises=float(peaks.von_mises[i]),
+                max_von_mises_at=peaks.location[i].tolist(),
+                reference_strain_energy=reference and float(reference.strain_energy[i]),
+                applied_force=force[:, i].tolist(),
+                reactions={name: total[:, i].tolist() for name, total in reactions.items()},
+                probes={name: _reading(u[i], stress[i]) for name, (u, stress) in readings.items()},
+                history=history,
+            )
+            for i, history in enumerate(histories)
+        ]
+        return results, field
+
+    def _solve(self, cases: LoadCases, judge: Judge) -> tuple[Loading, State, list, Floats]:
+        solid, space, online = self._solid, self._space, self._case.online
+        body, on_facets = body_loads(solid, cases), surface_loads(solid, cases)
+        surface = [on_facets.get(batch) for batch in solid.batches]
+        force = np.zeros((solid.grid.dimension, len(cases)))
+        for part in (*body, *on_facets.values()):
+            nodal = part.reshape(-1, len(force) * part[0].size)
+            force += (np.ones(len(nodal)) @ nodal).reshape(len(force), -1, len(cases)).sum(axis=1)
+        loading = space.load(body, surface, len(cases), exact_rest=online.method != "none")
+        state = space.solve(loading, self._lift)
+
+        if online.method == "none":
+            histories = [[Step(space.coarse.dimension, None, *errors)] for errors in judge(state)]
+        elif online.method == "correct":
+            del body
+            state, histories = correct(
+                space, loading, state, online.tolerance, online.iterations, judge
+            )
+        else:
+            layers = None if online.layers == "auto" else online.layers
+            settings = Enrichment(layers, online.bulk, online.hats == "complete")
+            loads = [f if t is None else f + t for f, t in zip(body, surface, strict=True)]
+            enricher = Enricher(solid, space, settings, loads, loading)
+            state, history = enricher.run(state, online.tolerance, online.iterations, judge)
+            histories, self.marked = [history], enricher.marked
+        return loading, state, histories, solid.team.reduce(force)
+
+    @cached_property
+    def _lift(self) -> Floats:
+        with self._solid.team.together():
+            values = [self._solid.lift(batch) for batch in self._solid.batches]
+        return self._space.lift(values, 1)
+
+    @cached_property
+    def _unit_motions(self) -> tuple[list[tuple[int, int]], Floats]:
+        """Each held (support, direction), and the offline solution for a unit motion of it."""
+        solid, d = self._solid, self._solid.grid.dimension
+        pairs = [(i, axis) for i, s in enumerate(solid.supports) for axis in components(s, d)]
+        supports, axes = np.array(pairs).T
+        values = []
+        for batch in solid.batches:
+            along = (np.arange(len(batch.names)) % d)[:, None, None] == axes
+            moved = along & (solid.held_by(batch)[:, :, None] == supports)
+            values.append(moved.reshape(len(moved), len(batch.members) * len(pairs)))
+        return pairs, self._space.lift(values, len(pairs))
+
+    def _reactions(self, unbalanced: Floats) -> dict[str, Floats]:
+        """The force (d, load cases) of each support on the body, by virtual work.
+
+        Moving the whole body with the support, and not just its nodes, makes the error that of
+        the solution times that of the motion. The sum then balances the loads.
+        """
+        pairs, motions = self._unit_motions
+        totals = np.zeros(
+            (len(self._solid.supports), self._solid.grid.dimension, unbalanced.shape[1])
+        )
+        totals[tuple(np.array(pairs).T)] = self._space.skeleton.products(motions, unbalanced)
+        return dict(zip(support_names(self._solid.supports), totals, strict=True))
+
+
+def _reading(displacement: Floats, stress: Floats) -> dict:
+    names = list(COMPONENTS)[: 2 * len(displacement)]
+    return {
+        "displacement": displacement.tolist(),
+        "stress": {name: float(stress[COMPONENTS[name]]) for name in names},
+        "von_mises": float(von_mises(stress)),
+    }

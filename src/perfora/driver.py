@@ -1,0 +1,54 @@
+"""What the commands do with a case. Every function is collective."""
+
+from pathlib import Path
+from typing import Any
+
+from perfora.case import Case
+from perfora.geometry.body import open_body
+from perfora.meshing import mesh_case, plan_case
+from perfora.model import Model
+from perfora.output.folder import Folder, locked
+from perfora.output.mesh_file import require_mesh_target, write_mesh
+from perfora.output.renderer import draw_pictures
+from perfora.output.result import write_result
+from perfora.parallel.team import Team
+from perfora.planning import available_memory, require_room
+
+
+def run(case: Case, output: Path, basis: Path | None, team: Team) -> dict[str, Any]:
+    """Solve a case, leave its results in `output`, and return the contents of results.json."""
+    with locked(output, team):
+        folder = Folder(output, team, [path for path in (case.geometry.mesh, basis) if path])
+        model = Model(case, team.comm, basis=basis, _progress=team.progress)
+        team.progress.say("Solving")
+        report = write_result(model.solve(), folder)
+        if case.output.pictures and team.rank == 0:
+            team.progress.say("Drawing pictures")
+            if failure := draw_pictures(output):
+                team.progress.say(f"Warning: {failure} The results are not affected.")
+    return report
+
+
+def check(case: Case, team: Team) -> dict[str, str]:
+    """Predict the size of a run without meshing a box."""
+    case, plan = plan_case(case, open_body(case.geometry, team), team)
+    needed, available = plan.memory(case, team.size), available_memory(team)
+    fits = "" if needed <= available else ": it will NOT fit"
+    return {
+        "Unknowns": f"about {plan.grid.dimension * plan.nodes.sum():,.0f}",
+        "Blocks": f"{' x '.join(map(str, plan.grid.shape))}, about {plan.new_block.sum():,.0f} distinct",
+        "Load cases": str(len(case.load_cases)),
+        "Memory": f"about {needed / 1e9:,.2f} GB on {team.size} rank{'s' * (team.size > 1)}, "
+        f"of {available / 1e9:,.1f} GB{fits}",
+    }
+
+
+def mesh(case: Case, output: Path, team: Team) -> int:
+    """Write the fine mesh with its block numbers, and return its number of nodes."""
+    team.on_root(lambda: require_mesh_target(output, case.geometry.mesh))
+    body = open_body(case.geometry, team)
+    case, plan = plan_case(case, body, team)
+    require_room(plan, case, team)
+    share = mesh_case(case, body, plan, team)
+    write_mesh(output, share)
+    return share.node_count

@@ -1,0 +1,155 @@
+"""The bilinear forms of a block, assembled by DOLFINx."""
+
+import hashlib
+import os
+import shutil
+import sysconfig
+import tempfile
+from collections.abc import Sequence
+from contextlib import suppress
+from functools import cache
+from math import prod
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from mpi4py import MPI
+from scipy.sparse import bsr_array, csr_array
+
+from perfora.arrays import Floats
+from perfora.errors import PerforaError
+from perfora.geometry.blocks import BlockMesh
+from perfora.stack import dolfinx
+
+# isort: split
+import basix.ufl
+import ffcx
+import ufl
+from dolfinx import cpp, fem
+
+
+class Forms:
+    """The forms a and s and the plain mass form, compiled once and assembled on any block."""
+
+    def __init__(self, dimension: int) -> None:
+        cell = {2: "triangle", 3: "tetrahedron"}[dimension]
+        vector = basix.ufl.element("P", cell, 1, shape=(dimension,))
+        scalar = basix.ufl.element("P", cell, 1)
+        pair = basix.ufl.element("DG", cell, 0, shape=(2,))
+        domain = ufl.Mesh(vector)
+        u, v = ufl.TrialFunction(V := ufl.FunctionSpace(domain, vector)), ufl.TestFunction(V)
+        p, q = ufl.TrialFunction(Q := ufl.FunctionSpace(domain, scalar)), ufl.TestFunction(Q)
+        lam, mu = ufl.Coefficient(ufl.FunctionSpace(domain, pair))
+        spacing = ufl.Constant(domain, shape=(dimension,))
+
+        def strain(w: Any) -> Any:
+            return ufl.sym(ufl.grad(w))
+
+        # The sum of |grad chi|^2 over the block's 2^d multilinear hats.
+        t = [x / spacing[axis] for axis, x in enumerate(ufl.SpatialCoordinate(domain))]
+        hats = sum(
+            2 / spacing[axis] ** 2 * prod(s**2 + (1 - s) ** 2 for s in t[:axis] + t[axis + 1 :])
+            for axis in range(dimension)
+        )
+        a = (2 * mu * ufl.inner(strain(u), strain(v)) + lam * ufl.div(u) * ufl.div(v)) * ufl.dx
+        s = (lam + 2 * mu) * hats * p * q * ufl.dx(degree=2 * dimension)
+        self._a, self._s, self._mass = _compile([a, s, p * q * ufl.dx])
+
+        self._type = cpp.mesh.to_type(cell)
+        self._shape = fem.coordinate_element(self._type, 1)._cpp_object
+        self._vector, self._scalar, self._pair = (
+            (
+                fem.finiteelement(self._type, element, np.float64)._cpp_object,
+                fem.functionspace(self._one_cell(domain), element).dofmap.dof_layout,
+                element.block_size,
+            )
+            for element in (vector, scalar, pair)
+        )
+
+    def assemble(
+        self, mesh: BlockMesh, moduli: Floats, spacing: Floats | None = None
+    ) -> tuple[bsr_array, csr_array]:
+        """The stiffness matrix, and a mass matrix for one component.
+
+        Args:
+            moduli: λ and μ of each cell, (cells, 2).
+            spacing: the block's size. With it the mass is that of s, with penalty 1.
+        """
+        # DOLFINx's own constructors would partition and reorder, which takes longer than
+        # the assembly; these keep the nodes in our order.
+        cells = np.ascontiguousarray(mesh.cells, dtype=np.int32)
+        nodes, rows = (cpp.common.IndexMap(MPI.COMM_SELF, len(x)) for x in (mesh.points, cells))
+        corners = cpp.graph.AdjacencyList_int32(cells)
+        topology = cpp.mesh.Topology(self._type, nodes, rows, corners, None)
+        numbers = np.arange(len(mesh.points), dtype=np.int64)
+        geometry = cpp.mesh.Geometry_float64(nodes, cells, self._shape, mesh.points, numbers)
+        submesh = cpp.mesh.Mesh_float64(MPI.COMM_SELF, topology, geometry)
+
+        def space(element: Any, layout: Any, size: int, owned: Any, dofs: Any) -> Any:
+            dofmap = cpp.fem.DofMap(layout, owned, size, dofs, size)
+            return cpp.fem.FunctionSpace_float64(submesh, element, dofmap)
+
+        each_cell = cpp.graph.AdjacencyList_int32(np.arange(len(cells), dtype=np.int32))
+        lame = cpp.fem.Function_float64(space(*self._pair, rows, each_cell))
+        lame.x.array[:] = moduli.ravel()
+
+        def matrix(form: Any, element: tuple, coefficients: dict, constants: dict) -> Any:
+            spaces = [space(*element, nodes, corners)] * 2
+            address = form.module.ffi.cast("uintptr_t", form.module.ffi.addressof(form.ufcx_form))
+            bound = cpp.fem.create_form_float64(
+                address, spaces, coefficients, constants, {}, [], submesh
+            )
+            return fem.assemble_matrix(fem.Form(bound))
+
+        a = matrix(self._a, self._vector, {"w0": lame}, {})
+        if spacing is None:
+            m = matrix(self._mass, self._scalar, {}, {})
+        else:
+            m = matrix(
+                self._s, self._scalar, {"w0": lame}, {"c0": cpp.fem.Constant_float64(spacing)}
+            )
+        # Copies, so that the submesh and its communicators can go.
+        pattern = a.indices.copy(), a.indptr.astype(np.int32)
+        blocks = a.data.reshape(-1, *[mesh.points.shape[1]] * 2).copy()
+        return bsr_array((blocks, *pattern)), csr_array((m.data.copy(), *pattern))
+
+    @staticmethod
+    def _one_cell(domain: Any) -> Any:
+        d = domain.geometric_dimension
+        element = domain.ufl_coordinate_element()
+        return dolfinx.mesh.create_mesh(MPI.COMM_SELF, [range(d + 1)], element, np.eye(d + 1, d))
+
+
+forms = cache(Forms)
+
+
+def _compile(sources: Sequence[Any]) -> list[Any]:
+    """Compile in a private folder that then becomes the cache by one rename.
+
+    So jobs never wait on each other's locks, and a killed job leaves nothing half made.
+    """
+    identity = [form.signature() for form in sources]
+    identity += [ffcx.__version__, sysconfig.get_config_var("SOABI")]
+    home = Path(os.environ.get("XDG_CACHE_HOME") or Path("~/.cache").expanduser()) / "perfora"
+    kept = home / f"forms-{hashlib.sha256(repr(identity).encode()).hexdigest()[:16]}"
+
+    def build(folder: Path | str) -> list[Any]:
+        options = {"cache_dir": folder, "timeout": 1}
+        return [fem.compile_form(MPI.COMM_SELF, form, jit_options=options) for form in sources]
+
+    with suppress(Exception):
+        if kept.is_dir():
+            return build(kept)
+    with tempfile.TemporaryDirectory(prefix="perfora-") as private:
+        try:
+            built = build(private)
+        except Exception as error:
+            raise PerforaError(
+                f"The forms could not be compiled ({error}). They need a C compiler and the Python "
+                "headers: on Debian or Ubuntu, 'sudo apt-get install gcc libc6-dev python3-dev'."
+            ) from error
+        with suppress(OSError):
+            home.mkdir(parents=True, exist_ok=True)
+            with tempfile.TemporaryDirectory(dir=home) as staging:
+                Path(shutil.copytree(private, Path(staging) / "forms")).rename(kept)
+        return built

@@ -1,0 +1,134 @@
+"""Displacement and recovered stress at points.
+
+The gradient at a node is that of a quadratic fitted to the displacements around it (Zhang and
+Naga's polynomial-preserving recovery), which stays second-order accurate on the rim of a hole.
+"""
+
+from dataclasses import dataclass
+from itertools import chain, combinations_with_replacement
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from perfora.arrays import Floats, Ints
+from perfora.elasticity.solid import Field, Solid
+from perfora.elasticity.stress import hooke
+from perfora.errors import InputError, format_point
+
+_OUTSIDE = 0.2  # Of a cell's height. A point on a curved outline lies just outside the mesh.
+_SURROUNDINGS = 5  # In sizes of the probe's cell.
+
+
+@dataclass(frozen=True)
+class _Location:
+    depth: float  # The least barycentric coordinate.
+    block: int
+    vertices: Floats
+    material: int
+
+
+class Probe:
+    """A point in the solid, and the weights that read it. Its methods are collective."""
+
+    def __init__(self, solid: Solid, name: str, point: Floats) -> None:
+        self._team = solid.team
+        found = chain.from_iterable(solid.team.comm.allgather(_locate(solid, point)))
+        place = max(found, key=lambda place: (round(place.depth, 9), -place.block), default=None)
+        if place is None or place.depth < -_OUTSIDE:
+            raise InputError(
+                f"probes.{name}: {format_point(point)} lies in a hole or outside the body. "
+                "Move it into the solid or onto its boundary."
+            )
+        self._moduli = solid.moduli[place.material]
+
+        size = np.ptp(place.vertices, axis=0).max()
+        self._sources, vertices = _surroundings(solid, point, size, place.material)
+        gathered = solid.team.comm.allgather(vertices)
+        start = sum(map(len, gathered[: solid.team.rank]))
+        corners = np.concatenate(gathered).reshape(-1, len(point))
+        first, cells = _merge((corners - point) / size)
+        nodes, cells = corners[first], cells.reshape(-1, len(point) + 1)
+
+        value, gradient = np.zeros(len(corners)), np.zeros((len(corners), len(point)))
+        for vertex, weight in zip(place.vertices, _barycentric(place.vertices, point), strict=True):
+            node = int(np.abs(nodes - vertex).sum(axis=1).argmin())
+            value[first[node]] += weight
+            gradient[first] += weight * _recovery(nodes, cells, node)
+        own = slice(start * cells.shape[1], (start + len(vertices)) * cells.shape[1])
+        self._weights = np.column_stack([value, gradient])[own]
+
+    def read(self, field: Field, columns: int) -> tuple[Floats, Floats]:
+        """The displacement (columns, d) and the stress (columns, 3, 3)."""
+        d = self._weights.shape[1] - 1
+        values = [np.zeros((0, d, columns))]
+        for batch, member, nodes in self._sources:
+            values.append(field[batch][:, member].reshape(-1, d, columns)[nodes])
+        read = self._team.reduce(np.einsum("nak,nw->kaw", np.concatenate(values), self._weights))
+        return read[:, :, 0], hooke(read[:, :, 1:], self._moduli)
+
+
+def _near(solid: Solid, point: Floats, distance: float) -> list[tuple[int, int, Floats]]:
+    """The batch, the member and the cells' vertices of the blocks near a point."""
+    near = []
+    for index, batch in enumerate(solid.batches):
+        mesh, corners = batch.kind.mesh, solid.share.corners[batch.members]
+        offsets = point - corners
+        gaps = np.maximum(mesh.points.min(axis=0) - offsets, offsets - mesh.points.max(axis=0))
+        for member in np.flatnonzero(gaps.max(axis=1) <= distance):
+            near.append((index, int(member), corners[member] + mesh.points[mesh.cells]))
+    return near
+
+
+def _locate(solid: Solid, point: Floats) -> list[_Location]:
+    """The cell that comes nearest to holding the point, in each block near it."""
+    found = []
+    for index, member, vertices in _near(solid, point, _OUTSIDE * solid.grid.spacing.max()):
+        batch, depths = solid.batches[index], _barycentric(vertices, point).min(axis=1)
+        cell = depths.argmax()
+        number, material = batch.numbers[member], batch.kind.materials[cell]
+        found.append(_Location(depths[cell], int(number), vertices[cell], int(material)))
+    return found
+
+
+def _surroundings(solid: Solid, point: Floats, size: float, material: int) -> tuple[list, Floats]:
+    """This rank's cells of one material around a point: where their nodes are, and their vertices."""
+    sources, found = [], [np.zeros((0, len(point) + 1, len(point)))]
+    for index, member, vertices in _near(solid, point, _SURROUNDINGS * size):
+        kind = solid.batches[index].kind
+        close = np.abs(vertices - point).max(axis=2).min(axis=1) <= _SURROUNDINGS * size
+        chosen = close & (kind.materials == material)
+        sources.append((index, member, kind.mesh.cells[chosen].ravel()))
+        found.append(vertices[chosen])
+    return sources, np.concatenate(found)
+
+
+def _merge(points: Floats) -> tuple[Ints, Ints]:
+    """Join the copies of each point: the first of each, and the new number of every copy."""
+    copies = KDTree(points).query_ball_point(points, 1e-7)
+    first, numbers = np.unique([min(some) for some in copies], return_inverse=True)
+    return first, numbers
+
+
+def _barycentric(vertices: Floats, point: Floats) -> Floats:
+    edges = (vertices[..., 1:, :] - vertices[..., :1, :]).swapaxes(-1, -2)
+    rest = np.linalg.solve(edges, (point - vertices[..., 0, :])[..., None])[..., 0]
+    return np.concatenate([1 - rest.sum(axis=-1, keepdims=True), rest], axis=-1)
+
+
+def _recovery(points: Floats, cells: Ints, node: int) -> Floats:
+    """The weight (nodes, d) of each node's value in the gradient at `node`."""
+    d, weights = points.shape[1], np.zeros(points.shape)
+    nodes = np.array([node])
+    for _ in range(3):
+        nodes = np.unique(cells[np.isin(cells, nodes).any(axis=1)])
+        offsets = points[nodes] - points[node]
+        scale = np.abs(offsets).max()
+        x = offsets / scale
+        squares = [x[:, a] * x[:, b] for a, b in combinations_with_replacement(range(d), 2)]
+        design = np.column_stack([np.ones(len(x)), x, *squares])
+        if len(nodes) >= 1.5 * design.shape[1] and np.linalg.cond(design) < 200:
+            break
+    else:  # A ligament one cell wide cannot fix a quadratic.
+        design = design[:, : d + 1]
+    weights[nodes] = np.linalg.pinv(design)[1 : d + 1].T / scale
+    return weights

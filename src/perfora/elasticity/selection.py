@@ -1,0 +1,143 @@
+"""What the ``at`` and ``in`` of a case pick in each block."""
+
+from collections.abc import Callable, Mapping, Sequence
+from math import floor, log10
+from typing import NamedTuple
+
+import numpy as np
+
+from perfora.arrays import Floats, Ints
+from perfora.case.expression import holds, is_condition
+from perfora.case.schema import Case, Load, Selector
+from perfora.errors import InputError, did_you_mean
+from perfora.geometry.blocks import BlockMesh
+from perfora.geometry.share import Share
+
+_NOTHING = np.zeros(0, dtype=np.int32)
+_FACETS, _NODES, _CELLS = "facet_groups", "node_groups", "cell_groups"
+
+
+class Selection:
+    """Each method gives an index array for each of the rank's blocks, and is collective.
+
+    Picking nothing is an InputError that starts with `key`.
+    """
+
+    def __init__(self, share: Share) -> None:
+        self._share = share
+        self._names: dict[str, set[str]] = {}
+        for kind in (_FACETS, _NODES, _CELLS):
+            here = {n for mesh in share.meshes for n, v in getattr(mesh, kind).items() if len(v)}
+            self._names[kind] = set().union(*share.team.comm.allgather(here))
+        grid = share.grid
+        largest = np.abs([grid.origin, grid.origin + grid.spacing * grid.shape]).max()
+        self._decimals = 13 - floor(log10(largest))
+        self._picked: dict[tuple, list[Ints]] = {}
+
+    def facets(self, selector: Selector, key: str) -> list[Ints]:
+        """Boundary facets. A condition picks those whose vertices all meet it."""
+        return self._union(selector, key, self._facets, (_FACETS,))
+
+    def nodes(self, selector: Selector, key: str) -> list[Ints]:
+        """The nodes of boundary facets, or of a group of any dimension."""
+        return self._union(selector, key, self._nodes, (_FACETS, _NODES, _CELLS))
+
+    def cells(self, selector: Selector, key: str) -> list[Ints]:
+        """Cells. A condition picks those whose centroid meets it."""
+        return self._union(selector, key, self._cells, (_CELLS,))
+
+    def _union(self, selector: Selector, key: str, pick: Callable, kinds: tuple) -> list[Ints]:
+        if (selector, kinds) not in self._picked:
+            terms = selector if isinstance(selector, tuple) else (selector,)
+            parts = [self._term(str(term), key, pick, kinds) for term in terms]
+            union = [np.unique(np.concatenate(part)) for part in zip(*parts, strict=True)]
+            self._picked[selector, kinds] = union
+        return self._picked[selector, kinds]
+
+    def _term(self, term: str, key: str, pick: Callable, kinds: tuple) -> list[Ints]:
+        names = sorted({"all"}.union(*(self._names[kind] for kind in kinds)))
+        matches = [name for name in names if name.casefold() == term.strip().casefold()]
+        name = term if term in names else next(iter(matches), None)
+        share, picked = self._share, []
+        with share.team.together():
+            if name or is_condition(term):
+                picked = [
+                    pick(block.mesh, corner, name, term)
+                    for block, corner in zip(share.blocks, share.corners, strict=True)
+                ]
+        if not share.team.reduce(sum(map(len, picked))):
+            what = "cell" if kinds == (_CELLS,) else "boundary facet"
+            hint = "" if is_condition(term) else did_you_mean(term, names)
+            raise InputError(
+                f"{key}: '{term}' picks no {what}.{hint} Use a condition that some {what} meets, "
+                f"or one of these names: {', '.join(names)}."
+            )
+        return picked
+
+    def _meets(self, condition: str, points: Floats) -> np.ndarray:
+        # Rounded, so that "x >= 1" does not hang on the last bit of corner + offset.
+        return holds(condition, points.round(self._decimals))
+
+    def _group(self, groups: Mapping[str, Ints], kind: str, name: str, count: int) -> Ints:
+        if name == "all" and name not in self._names[kind]:
+            return np.arange(count)
+        return groups.get(name, _NOTHING)
+
+    def _facets(self, mesh: BlockMesh, corner: Floats, name: str | None, condition: str) -> Ints:
+        if name:
+            return self._group(mesh.facet_groups, _FACETS, name, len(mesh.facets))
+        met = self._meets(condition, corner + mesh.points[mesh.facets.ravel()])
+        return np.flatnonzero(met.reshape(mesh.facets.shape).all(axis=1))
+
+    def _cells(self, mesh: BlockMesh, corner: Floats, name: str | None, condition: str) -> Ints:
+        if name:
+            return self._group(mesh.cell_groups, _CELLS, name, len(mesh.cells))
+        return np.flatnonzero(self._meets(condition, corner + mesh.points[mesh.cells].mean(axis=1)))
+
+    def _nodes(self, mesh: BlockMesh, corner: Floats, name: str | None, condition: str) -> Ints:
+        nodes = mesh.facets[self._facets(mesh, corner, name, condition)].ravel()
+        # Each dimension numbers its groups afresh, so a number means facets if it can.
+        if not name or name == "all" or (name.isdecimal() and name in self._names[_FACETS]):
+            return nodes
+        if name in self._names[_FACETS] or name in self._names[_NODES]:
+            return np.concatenate([nodes, mesh.node_groups.get(name, _NOTHING)])
+        return mesh.cells[mesh.cell_groups.get(name, _NOTHING)].ravel()
+
+
+def require_picks(selection: Selection, case: Case) -> None:
+    """Raise one InputError for all the selectors of a case that pick nothing. Collective."""
+    wanted = [(selection.nodes, s.at, f"supports[{i}].at") for i, s in enumerate(case.supports)]
+    wanted += [
+        (selection.cells, m.region, f"material[{i}].in") for i, m in enumerate(case.material)
+    ]
+    for _, key, load in keyed_loads(case.load_cases):
+        wanted += [
+            (selection.facets, load.at, f"{key}.at"),
+            (selection.cells, load.region, f"{key}.in"),
+        ]
+    mistakes = []
+    for pick, selector, key in wanted:
+        try:
+            if selector is not None:
+                pick(selector, key)
+        except InputError as error:
+            mistakes.append(str(error))
+    if mistakes:
+        raise InputError("\n".join(mistakes))
+
+
+class KeyedLoad(NamedTuple):
+    """One load, the number of its load case, and its key in the case file."""
+
+    column: int
+    key: str
+    load: Load
+
+
+def keyed_loads(cases: Mapping[str, Sequence[Load]]) -> list[KeyedLoad]:
+    plain = list(cases) == ["default"]
+    return [
+        KeyedLoad(column, f"{'loads' if plain else f'cases.{name}'}[{index}]", load)
+        for column, (name, loads) in enumerate(cases.items())
+        for index, load in enumerate(loads)
+    ]

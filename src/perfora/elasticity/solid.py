@@ -1,0 +1,199 @@
+"""The fine problem without its loads: blocks sorted into kinds, with material and supports."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import batched
+
+import numpy as np
+from scipy.sparse import bsr_array, csr_array
+
+from perfora.arrays import Floats, Ints, Mask
+from perfora.case.schema import Material, Support
+from perfora.elasticity.forms import forms
+from perfora.elasticity.selection import Selection
+from perfora.elasticity.supports import find_held, prescribed
+from perfora.errors import InputError, format_point
+from perfora.geometry.blocks import BlockMesh
+from perfora.geometry.share import Share
+
+NAME_BITS = 24
+"""An unknown's name is its lowest block's number, shifted so far, plus its place there."""
+
+_BATCH_UNKNOWNS = 100_000
+
+Field = list[Floats]
+"""Nodal vectors, block by block: (unknowns of a block, members, load cases) for each batch."""
+
+
+@dataclass(frozen=True, eq=False)
+class Kind:
+    """Blocks that are equal in mesh, material, supports and the way they meet their neighbours.
+
+    Attributes:
+        materials: the material of each cell.
+        interface: the nodes that are shared or supported.
+        fixed: (interface, d), the supported unknowns.
+        holders: how many blocks hold each interface node.
+        span: (interface, 2, d), the lowest and highest of those blocks, relative to this one.
+    """
+
+    mesh: BlockMesh
+    materials: Ints
+    interface: Ints
+    fixed: Mask
+    holders: Ints
+    span: Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Batch:
+    """Some blocks of one kind, which are worked on together.
+
+    Attributes:
+        members: their places among the rank's blocks.
+        numbers: their numbers in the grid.
+        names: (interface unknowns, members), equal in all blocks that share the unknown.
+    """
+
+    kind: Kind
+    members: Ints
+    numbers: Ints
+    names: Ints
+
+
+class Solid:
+    """A meshed and supported body. Making one is collective."""
+
+    def __init__(
+        self, share: Share, materials: Sequence[Material], supports: Sequence[Support]
+    ) -> None:
+        self.share, self.team, self.grid = share, share.team, share.grid
+        self.supports = supports
+        self.selection = Selection(share)
+        self.held = find_held(share, self.selection, supports)
+
+        lam, mu = np.array([material.lame() for material in materials]).T
+        thin = self.grid.dimension == 2 and any(m.plane == "stress" for m in materials)
+        in_plane = 2 * lam * mu / (lam + 2 * mu) if thin else lam
+        self.moduli = np.stack([in_plane, mu, 0 * lam if thin else lam], axis=1)
+        """For each material: λ as the forms use it, μ, and the λ that gives σ_zz."""
+
+        self.batches = self._sort(self._assign(materials))
+        self.kinds = {batch.kind: int(batch.numbers[0]) for batch in reversed(self.batches)}
+        """Each kind, with its first block."""
+
+    def matrices(self, kind: Kind, weighted: bool) -> tuple[bsr_array, csr_array]:
+        """A block's stiffness and scalar mass matrices; `weighted` gives the mass of s."""
+        spacing = self.grid.spacing if weighted else None
+        moduli = self.moduli[kind.materials, :2]
+        return forms(self.grid.dimension).assemble(kind.mesh, moduli, spacing)
+
+    def points(self, batch: Batch) -> Floats:
+        """(nodes, members, d)."""
+        return batch.kind.mesh.points[:, None] + self.share.corners[batch.members]
+
+    def held_by(self, batch: Batch) -> Ints:
+        """The support that holds each interface unknown, or -1: (interface unknowns, members)."""
+        if not batch.kind.fixed.any():
+            return np.full(batch.names.shape, -1)
+        return np.stack([self.held[n][batch.kind.interface].ravel() for n in batch.numbers], axis=1)
+
+    def lift(self, batch: Batch) -> Floats:
+        """The prescribed displacements: (interface unknowns, members)."""
+        values, nodes = np.zeros(batch.names.shape), batch.kind.interface
+        if batch.kind.fixed.any():
+            points = self.points(batch)[nodes]
+            for i, number in enumerate(batch.numbers):
+                held = self.held[number][nodes]
+                values[:, i] = prescribed(self.supports, held, points[:, i]).ravel()
+        return values
+
+    def owned_values(self, field: Field) -> tuple[Floats, Floats]:
+        """The nodes (n, d) that this rank owns, and a field there (n, d × k). Collective."""
+        d, owned = self.grid.dimension, self.share.number_nodes()[1]
+        points, values = [np.zeros((0, d))], []
+        for batch, part in zip(self.batches, field, strict=True):
+            own = np.stack([owned[member] for member in batch.members], axis=1)
+            points.append(self.points(batch)[own])
+            by_node = part.reshape(len(own), d, *part.shape[1:]).swapaxes(1, 2)
+            values.append(by_node[own].reshape(-1, d * part.shape[2]))
+        return np.concatenate(points), np.concatenate(values or points)
+
+    def _assign(self, materials: Sequence[Material]) -> list[Ints]:
+        """The material of each cell of each block. One without a region is the background."""
+        share = self.share
+        background = max((i for i, m in enumerate(materials) if m.region is None), default=-1)
+        plain = {mesh: np.full(len(mesh.cells), background, np.int16) for mesh in share.meshes}
+        assigned = [plain[block.mesh] for block in share.blocks]
+        for index, material in enumerate(materials):
+            if material.region is not None:
+                picked = self.selection.cells(material.region, f"material[{index}].in")
+                for place, cells in enumerate(picked):
+                    if len(cells):
+                        assigned[place] = assigned[place].copy()
+                        assigned[place][cells] = index
+        with self.team.together():
+            for block, corner, chosen in zip(share.blocks, share.corners, assigned, strict=True):
+                if chosen.min() < 0:
+                    point = corner + block.mesh.points[block.mesh.cells[chosen.argmin()]].mean(0)
+                    raise InputError(
+                        f"material: none covers the cell at {format_point(point)}. "
+                        "Add a material without 'in', which then fills the rest."
+                    )
+        return assigned
+
+    def _sort(self, materials: list[Ints]) -> list[Batch]:
+        """Find the kinds, name the interface unknowns, and cut the kinds into batches."""
+        share, d = self.share, self.grid.dimension
+        numbers = np.array([block.number for block in share.blocks], dtype=np.int64)
+        signed = np.hstack([self.grid.index(numbers), -self.grid.index(numbers)])
+        given = [np.tile(at, (len(b.keys), 1)) for at, b in zip(signed, share.blocks, strict=True)]
+        extremes, holders = share.seams.combine(given, np.minimum, 2 * d), share.holders
+
+        known: dict[tuple, Kind] = {}
+        kinds = []
+        for place, block in enumerate(share.blocks):
+            span = (extremes[place] - signed[place]).astype(np.int16).reshape(-1, 2, d)
+            fixed = self.held[block.number] >= 0 if block.number in self.held else None
+            traits = materials[place], holders[place], span, fixed
+            key = (block.mesh, *(trait is not None and trait.tobytes() for trait in traits))
+            if key not in known:
+                known[key] = _kind(block.mesh, *traits)
+            kinds.append(known[key])
+
+        names = [
+            (number << NAME_BITS) + d * np.arange(len(kind.interface))
+            for number, kind in zip(numbers, kinds, strict=True)
+        ]
+        shared = {kind: _shared(kind) for kind in known.values()}
+        offered = [np.zeros_like(block.keys) for block in share.blocks]
+        for kind, own, offer in zip(kinds, names, offered, strict=True):
+            offer[shared[kind][0]] = own[shared[kind][1]]
+        agreed = share.seams.combine(offered, np.minimum)
+        members: dict[Kind, list[int]] = {}
+        for place, kind in enumerate(kinds):
+            names[place][shared[kind][1]] = agreed[place][shared[kind][0], 0]
+            names[place] = (names[place][:, None] + np.arange(d)).ravel()
+            members.setdefault(kind, []).append(place)
+        return [
+            Batch(kind, np.array(some), numbers[list(some)], np.stack([names[i] for i in some], 1))
+            for kind, places in members.items()
+            for some in batched(places, max(1, _BATCH_UNKNOWNS // kind.mesh.points.size))
+        ]
+
+
+def _kind(mesh: BlockMesh, materials: Ints, holders: Ints, span: Ints, fixed: Mask | None) -> Kind:
+    nodes, d = mesh.points.shape
+    fixed = np.zeros((nodes, d), dtype=bool) if fixed is None else fixed
+    all_holders, spans = np.ones(nodes, dtype=np.int16), np.zeros((nodes, 2, d), dtype=np.int16)
+    all_holders[mesh.border], spans[mesh.border] = holders, span * np.array([[1], [-1]])
+    interface = np.flatnonzero((all_holders > 1) | fixed.any(axis=1))
+    return Kind(
+        mesh, materials, interface, fixed[interface], all_holders[interface], spans[interface]
+    )
+
+
+def _shared(kind: Kind) -> tuple[Ints, Ints]:
+    """The places of the shared nodes in the border, and in the interface."""
+    places = np.flatnonzero(kind.holders > 1)
+    return np.searchsorted(kind.mesh.border, kind.interface[places]), places

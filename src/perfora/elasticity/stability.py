@@ -1,0 +1,144 @@
+"""Finds, before the solve, the pieces of the body that the supports do not hold still."""
+
+from collections.abc import Mapping
+from itertools import combinations
+
+import numpy as np
+from scipy.linalg import null_space
+
+from perfora.arrays import Floats, Ints
+from perfora.elasticity.rigid import rigid_motions
+from perfora.errors import InputError, format_point
+from perfora.geometry.blocks import BlockMesh
+from perfora.geometry.share import Share
+from perfora.geometry.simplices import components, volumes
+from perfora.parallel.sharing import Seams, join
+
+_LISTED_ISLANDS = 5
+
+
+def without_islands(share: Share, held: Mapping[int, Ints], drop: bool) -> Share:
+    """The share itself if every piece is held, else an InputError, or with `drop` the rest.
+
+    A piece is a set of cells joined through whole facets. Collective.
+    """
+    team, grid = share.team, share.grid
+    centre = grid.origin + grid.spacing * grid.shape / 2
+    length = float(np.max(grid.spacing * grid.shape))
+    starts, piece_of = _pieces(share)
+    count = int(piece_of.max()) + 1
+
+    measures = {mesh: _measure(mesh) for mesh in share.meshes}
+    sizes, witnesses = np.zeros(count), {}
+    restraints: list[tuple[int, Floats]] = []
+    for block, corner, start in zip(share.blocks, share.corners, starts, strict=True):
+        mesh = block.mesh
+        for part, (size, point) in enumerate(zip(*measures[mesh], strict=True)):
+            piece = int(piece_of[start + part])
+            sizes[piece] += size
+            witnesses.setdefault(piece, corner + point)
+            if block.number in held:
+                nodes = np.unique(mesh.cells[mesh.parts == part])
+                motions = rigid_motions((corner + mesh.points[nodes] - centre) / length)
+                if len(rows := motions[held[block.number][nodes] >= 0]):
+                    restraints.append((piece, np.linalg.qr(rows, mode="r")))
+    sizes = team.reduce(sizes)
+
+    rows_of = [[0 * rigid_motions(centre[None])[0]] for _ in range(count)]
+    for piece, rows in (item for some in team.comm.allgather(restraints) for item in some):
+        rows_of[piece].append(rows)
+    free = [null_space(np.linalg.qr(np.vstack(rows), mode="r"), rcond=1e-9) for rows in rows_of]
+    if (motions := free[sizes.argmax()]).size:
+        raise InputError(
+            f"supports: they leave the body free to move: {_describe(motions, centre, length)}. "
+            "Add a support that stops this motion."
+        )
+
+    loose = np.array([motions.size > 0 for motions in free])
+    if not loose.any():
+        return share
+    for others in reversed(team.comm.allgather(witnesses)):
+        witnesses.update(others)
+    largest = np.flatnonzero(loose)[np.argsort(-sizes[loose], kind="stable")]
+    places = ", ".join(format_point(witnesses[piece]) for piece in largest[:_LISTED_ISLANDS])
+    found = (
+        f"{len(largest)} floating or corner-hinged piece{'s' * (len(largest) > 1)}, "
+        f"{sizes[loose].sum() / sizes.sum():.2%} of the solid, "
+        f"at {places}{', ...' * (len(largest) > _LISTED_ISLANDS)}"
+    )
+    if not drop:
+        raise InputError(
+            f"geometry.islands: no support holds {found}. "
+            "Join or support each piece, or set 'islands: drop' under geometry."
+        )
+    team.notice(f"Warning: dropped {found}.")
+    parts = (start + block.mesh.parts for block, start in zip(share.blocks, starts, strict=True))
+    return share.keeping([~loose[piece_of[part]] for part in parts])
+
+
+def _pieces(share: Share) -> tuple[Ints, Ints]:
+    """Number the rigid parts of all blocks; give each block's first, and each part's piece."""
+    counts = np.array([block.mesh.parts.max() + 1 for block in share.blocks], dtype=np.int64)
+    first, total = share.team.offset(counts.sum())
+    starts = first + np.cumsum(counts) - counts
+    borders = {mesh: _border_facets(mesh) for mesh in share.meshes}
+    keys = {block.number: _mix(block.keys[borders[block.mesh][0]]) for block in share.blocks}
+    parts = [s + borders[block.mesh][1] for block, s in zip(share.blocks, starts, strict=True)]
+    lowest = Seams(share.team, keys, share.neighbours).combine(parts, np.minimum)
+    links = np.unique(join(parts) * total + join(lowest).ravel())
+    return starts, components(total, *np.divmod(join(share.team.comm.allgather(links)), total))
+
+
+def _border_facets(mesh: BlockMesh) -> tuple[Ints, Ints]:
+    """The facets that lie wholly in the border, as places in it, and the part behind each."""
+    place = np.full(len(mesh.points), -1)
+    place[mesh.border] = np.arange(len(mesh.border))
+    cells, d = place[mesh.cells], mesh.points.shape[1]
+    near = np.flatnonzero((cells >= 0).sum(axis=1) >= d)
+    facets = cells[near][:, list(combinations(range(d + 1), d))]
+    inside = (facets >= 0).all(axis=2)
+    return facets[inside], mesh.parts[near[inside.nonzero()[0]]]
+
+
+def _mix(keys: Ints) -> Ints:
+    """One 64-bit hash for each row, whatever its order."""
+    bits = keys.astype(np.uint64) + np.uint64(0x9E3779B97F4A7C15)
+    for factor in (0xBF58476D1CE4E5B9, 0x94D049BB133111EB):
+        bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(factor)
+    return (bits ^ (bits >> np.uint64(31))).sum(axis=1).view(np.int64)
+
+
+def _measure(mesh: BlockMesh) -> tuple[Floats, Floats]:
+    """The size of each rigid part, and a point inside it."""
+    cells = mesh.cells[np.unique(mesh.parts, return_index=True)[1]]
+    return np.bincount(mesh.parts, volumes(mesh.points, mesh.cells)), mesh.points[cells].mean(
+        axis=1
+    )
+
+
+def _describe(free: Floats, centre: Floats, length: float) -> str:
+    """Name a space of rigid motions, given by orthonormal columns."""
+    d = len(centre)
+    sliding = np.linalg.norm(free[:d], axis=1) > 1 - 1e-9
+    names = [f"translation in {'xyz'[axis]}" for axis in np.flatnonzero(sliding)]
+    turns = free.shape[1] - len(names)
+    if turns == 1:
+        motion = free @ np.linalg.svd(free[d:])[2][0]
+        shift, spin = np.pad(motion[:d], (0, 3 - d)), np.append([0, 0], motion[d:])[-3:]
+        pivot = centre + length * np.cross(spin, shift)[:d] / (spin @ spin)
+        pivot[np.abs(pivot) < 1e-9 * length] = 0
+        names.append(f"rotation about the {_axis(spin)} through {format_point(pivot)}")
+    elif turns == 3:
+        names.append("rotation about any axis")
+    elif turns == 2:
+        names.append(
+            f"rotation about any axis across the {_axis(np.linalg.svd(free[d:])[0][:, 2])}"
+        )
+    return ", ".join(names)
+
+
+def _axis(direction: Floats) -> str:
+    unit = (direction / np.linalg.norm(direction)).round(6) + 0.0
+    if np.count_nonzero(unit) == 1:
+        return f"{'xyz'[np.abs(unit).argmax()]} axis"
+    return f"axis along {format_point(unit)}"

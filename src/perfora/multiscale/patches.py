@@ -1,0 +1,154 @@
+"""The oversampled problems, solved on the condensed blocks through a PETSc KSP."""
+
+from types import TracebackType
+from typing import Any, Self
+
+import numpy as np
+from scipy.sparse import coo_array, csr_array
+
+from perfora.arrays import Floats, Ints
+from perfora.compiled import add_rows
+from perfora.multiscale.skeleton import Box, Skeleton
+from perfora.multiscale.slabs import Chain, Slab, condense_slab, free_within, operator
+from perfora.parallel.petsc import as_matrix, customised, require_convergence
+from perfora.parallel.sharing import find, join
+from perfora.parallel.team import working_on
+from perfora.stack import PETSc
+
+PLAIN, RELAXED, CONSTRAINED = 0.0, 1.0, 1e8
+"""Weights of s(π·, π·) in the operator. The last enforces the constraints to about its inverse,
+and stays finite because a sliver may have too few unknowns to meet them."""
+
+_PREFIX = "patch_"
+
+
+def row_by_row(box: Box) -> tuple:
+    """A sort key that puts together the patches that share slabs."""
+    return box.lower[:0:-1], box.upper[:0:-1], box.lower[0], box.upper[0]
+
+
+class Patches:
+    """Solves a(u, v) + weight · s(πu, πv) = load(v) on V₀ of any box of known blocks.
+
+    Visit boxes `row_by_row`: each reuses the slabs of the one before. Use it in a ``with``.
+    """
+
+    def __init__(self, skeleton: Skeleton, weight: float) -> None:
+        self._skeleton, self._weight = skeleton, weight
+        self._slabs: dict[tuple[Box, Box], Slab] = {}
+        self._elimination = _Elimination()
+        self._ksp = ksp = PETSc.KSP().create(PETSc.COMM_SELF)
+        ksp.setOptionsPrefix(_PREFIX)
+        self._custom = customised(_PREFIX)
+        self._ours = not PETSc.Options(_PREFIX).hasName("pc_type")
+        direct = self._ours or PETSc.Options(_PREFIX).getString("pc_type") in ("lu", "cholesky")
+        ksp.setType("preonly" if direct else "cg")
+        ksp.setTolerances(rtol=1e-10, atol=0.0, max_it=5000)
+        if self._ours:
+            ksp.pc.setType("python")
+            ksp.pc.setPythonContext(self._elimination)
+        ksp.setFromOptions()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: type | None, error: object, trace: TracebackType | None) -> None:
+        self._ksp.destroy()
+
+    def solve(self, box: Box, names: Ints, loads: Floats, subject: str) -> tuple[Ints, Floats]:
+        """The patch's coordinates, sorted, and their values for loads on the coordinates `names`.
+
+        Loads on coordinates that are not free in the patch are ignored.
+        """
+        with working_on(subject):
+            chain = self._chain(box) if self._ours else None
+            unknowns = chain.names if chain else self._unknowns(box)
+            order = np.argsort(unknowns, kind="stable")
+            places = find(unknowns[order], names)
+            work = np.zeros((len(unknowns), loads.shape[1]))
+            add_rows(work, order[places[places >= 0]], loads[places >= 0])
+            if work.any():
+                work = self._through_petsc(box, chain, unknowns, work)
+                require_convergence(self._ksp, subject)
+            return unknowns[order], work[order]
+
+    def _chain(self, box: Box) -> Chain:
+        skeleton = self._skeleton
+        reach = max((skeleton.members[n].reduced.reach for n in skeleton.inside(box)), default=1)
+        # Slabs as thick as the reach keep the patch tridiagonal when cells straddle blocks.
+        thickness, slabs = max(reach, 1), {}
+        bounds = box
+        if thickness == 1:
+            bounds = Box((0, *box.lower[1:]), (skeleton.grid.shape[0] - 1, *box.upper[1:]))
+        for x in range(box.lower[0], box.upper[0] + 1, thickness):
+            slab = Box((x, *box.lower[1:]), (min(x + thickness - 1, box.upper[0]), *box.upper[1:]))
+            slabs[slab, bounds] = self._slabs.get((slab, bounds))
+        self._slabs.clear()
+        for (slab, bounds), known in slabs.items():
+            self._slabs[slab, bounds] = known or condense_slab(
+                [skeleton.members[n] for n in skeleton.inside(slab)], slab, bounds, self._weight
+            )
+        chain = Chain(list(self._slabs.values()))
+        chain.factor()
+        return chain
+
+    def _unknowns(self, box: Box) -> Ints:
+        members = [self._skeleton.members[number] for number in self._skeleton.inside(box)]
+        return np.unique(join([member.names for member in members])[free_within(members, box)[0]])
+
+    def _matrix(self, box: Box, unknowns: Ints) -> csr_array:
+        order, values, rows, columns = np.argsort(unknowns), [], [], []
+        for member in map(self._skeleton.members.__getitem__, self._skeleton.inside(box)):
+            places = find(unknowns[order], member.names)
+            kept, places = places >= 0, order[places[places >= 0]]
+            values.append(operator(member, self._weight)[np.ix_(kept, kept)].ravel())
+            rows.append(np.repeat(places, len(places)))
+            columns.append(np.tile(places, len(places)))
+        shape = len(unknowns), len(unknowns)
+        return coo_array((join(values), (join(rows), join(columns))), shape).tocsr()
+
+    def _through_petsc(
+        self, box: Box, chain: Chain | None, unknowns: Ints, loads: Floats
+    ) -> Floats:
+        # The default solver never multiplies, so only a user's own needs the matrix itself. It
+        # gets a unit diagonal, since bubbles and displacements differ in their units.
+        scale = None
+        if self._custom:
+            assembled = self._matrix(box, unknowns)
+            scale = assembled.diagonal()[:, None] ** -0.5
+            matrix, loads = as_matrix(csr_array(assembled * scale * scale.T)), loads * scale
+        else:
+            matrix = PETSc.Mat().createPython((len(loads),) * 2, comm=PETSc.COMM_SELF)
+        self._elimination.chain, self._elimination.scale = chain, scale
+        right = PETSc.Mat().createDense(
+            loads.shape, array=loads.T.copy().ravel(), comm=PETSc.COMM_SELF
+        )
+        left = right.duplicate()
+        try:
+            self._ksp.reset()
+            self._ksp.setOperators(matrix)
+            self._ksp.matSolve(right, left)
+            solution = left.getDenseArray().copy("C")
+        finally:
+            for thing in (matrix, right, left):
+                thing.destroy()
+        return solution if scale is None else solution * scale
+
+
+class _Elimination:
+    """The shared elimination as a PETSc preconditioner; PETSc fixes the methods' names."""
+
+    chain: Chain | None
+    scale: Floats | None
+
+    def apply(self, _: Any, given: Any, result: Any) -> None:
+        result.array_w[:] = self._solve(given.array_r[:, None])[:, 0]
+
+    def matApply(self, _: Any, given: Any, result: Any) -> None:
+        result.getDenseArray()[:] = self._solve(given.getDenseArray(readonly=True))
+
+    def _solve(self, loads: Floats) -> Floats:
+        assert self.chain is not None
+        work = loads.copy("C") if self.scale is None else np.ascontiguousarray(loads / self.scale)
+        self.chain.solve(work)
+        return work if self.scale is None else work / self.scale

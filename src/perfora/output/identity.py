@@ -1,0 +1,82 @@
+"""What a basis depends on, and whether a saved one suits a case."""
+
+import hashlib
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from perfora.case import Case
+from perfora.case.writing import plain
+from perfora.errors import InputError
+
+_LISTED = 8
+_COMPANIONS = {
+    ".xdmf": rb">\s*([^<>:]+?):/",
+    ".xmf": rb">\s*([^<>:]+?):/",
+    ".geo": rb'(?:Include|Merge|ShapeFromFile)\s*\(?\s*"([^"]+)"',
+    ".inp": rb'(?i)\*include\s*,\s*input\s*=\s*"?([^"\r\n]+)',
+}
+
+
+def identity(case: Case) -> dict[str, Any]:
+    """The values that decide the basis, by key. A file counts by its contents, not its path."""
+    data = plain(case)
+    values = {
+        key: value
+        for section in ("geometry", "material", "supports", "multiscale")
+        for key, value in _flattened(section, data[section])
+    }
+    for key, value in values.items():
+        if key == "geometry.mesh" or key.endswith(".file"):
+            values[key] = f"a file with the checksum {_checksum(Path(value))}"
+    return values
+
+
+def require_match(path: Path, saved: dict[str, Any], case: Case) -> None:
+    """Refuse a basis that was built for something else. ``layers: auto`` takes what it chose."""
+    wanted, saved = identity(case), dict(saved)
+    chosen = saved.pop("chosen_layers", None)
+    if wanted["multiscale.layers"] == chosen:
+        saved["multiscale.layers"] = chosen
+    lines = [
+        f"{key}: is {_shown(wanted.get(key))} here, but {_shown(saved.get(key))} in the basis."
+        for key in {**wanted, **saved}
+        if wanted.get(key) != saved.get(key)
+    ]
+    if lines:
+        more = [f"... and {len(lines) - _LISTED} more."] if len(lines) > _LISTED else []
+        head = (
+            f"{path}: this basis was built for another case. "
+            "Undo these changes, or name another file to build a new basis."
+        )
+        raise InputError("\n".join([head, *lines[:_LISTED], *more]))
+
+
+def _flattened(key: str, value: Any) -> Iterator[tuple[str, Any]]:
+    if isinstance(value, dict):
+        for name, item in value.items():
+            yield from _flattened(f"{key}.{name}", item)
+    elif isinstance(value, list) and all(isinstance(item, dict) for item in value):
+        for index, item in enumerate(value):
+            yield from _flattened(f"{key}[{index}]", item)
+    else:
+        yield key, value
+
+
+def _checksum(path: Path) -> str:
+    """Of a file, and of the files beside it that it names."""
+    files = [path]
+    if pattern := _COMPANIONS.get(path.suffix.lower()):
+        names = dict.fromkeys(re.findall(pattern, path.read_bytes()))
+        files += [path.parent / name.decode(errors="replace").strip() for name in names]
+    digest = hashlib.sha256()
+    for file in filter(Path.is_file, files):
+        with file.open("rb") as stream:
+            digest.update(hashlib.file_digest(stream, "sha256").digest())
+    return digest.hexdigest()[:16]
+
+
+def _shown(value: Any) -> str:
+    text = "not set" if value is None else str(value)
+    return text if len(text) < 80 else f"{text[:76]} ..."

@@ -1,0 +1,103 @@
+"""The fine mesh with its block numbers, as XDMF or in Gmsh's format."""
+
+import shutil
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from perfora.errors import InputError
+from perfora.geometry.share import Share
+from perfora.output.arrays import writing
+from perfora.output.xdmf import write_xdmf
+
+_GMSH_TYPES = {1: 1, 2: 2, 3: 4}  # By dimension: the line, the triangle, the tetrahedron.
+
+
+def require_mesh_target(path: Path, source: Path | None) -> None:
+    if path.suffix.lower() not in (".msh", ".xdmf"):
+        raise InputError(f"{path}: the mesh can be written as .msh or .xdmf. Use one of these.")
+    if source and source.resolve() == path.resolve():
+        raise InputError(f"{path}: this is the case's own mesh. Name another file with -o.")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=path.parent).close()
+    except OSError as error:
+        raise InputError(
+            f"{path}: cannot be written ({error.strerror}). Choose another."
+        ) from error
+
+
+def write_mesh(path: Path, share: Share) -> None:
+    """Write in a hidden folder, then move the files in. Collective."""
+    team = share.team
+    staging = Path(team.on_root(lambda: tempfile.mkdtemp(prefix=".partial-", dir=path.parent)))
+
+    def publish() -> None:
+        with writing(path):
+            for file in sorted(staging.iterdir()):  # The .h5 before the .xdmf that names it.
+                file.replace(path.with_name(file.name))
+
+    try:
+        if path.suffix.lower() == ".xdmf":
+            write_xdmf(staging / path.name, path, share)
+        else:
+            _write_msh(staging / path.name, path, share)
+        team.on_root(publish)
+    finally:
+        if team.rank == 0:
+            shutil.rmtree(staging, ignore_errors=True)
+
+
+def _write_msh(path: Path, shown: Path, share: Share) -> None:
+    """MSH 2.2: a cell's physical and elementary tags are its block's number plus one.
+
+    The named groups of facets come along. The ranks append their parts in turn.
+    """
+    team, d = share.team, share.grid.dimension
+    numbers, owned = share.number_nodes()
+    here = {name for mesh in share.meshes for name in mesh.facet_groups if not name.isdecimal()}
+    names = sorted(set().union(*team.comm.allgather(here)))
+    tags = {name: share.grid.size + 1 + i for i, name in enumerate(names)}
+
+    def nodes() -> Iterator[str]:
+        for block, corner, ids, own in zip(
+            share.blocks, share.corners, numbers, owned, strict=True
+        ):
+            points = np.pad(corner + block.mesh.points[own], ((0, 0), (0, 3 - d))).tolist()
+            yield from (
+                f"{i + 1} {x!r} {y!r} {z!r}\n"
+                for i, (x, y, z) in zip(ids[own], points, strict=True)
+            )
+
+    groups = []
+    for block, ids in zip(share.blocks, numbers, strict=True):
+        mesh = block.mesh
+        groups.append((d, block.number + 1, ids[mesh.cells]))
+        for name in tags.keys() & mesh.facet_groups.keys():
+            groups.append((d - 1, tags[name], ids[mesh.facets[mesh.facet_groups[name]]]))
+    first, total = team.offset(sum(len(corners) for _, _, corners in groups))
+
+    def elements() -> Iterator[str]:
+        rows = (
+            f"{_GMSH_TYPES[dimension]} 2 {tag} {tag} {' '.join(map(str, row))}"
+            for dimension, tag, corners in groups
+            for row in (corners + 1).tolist()
+        )
+        yield from (f"{i} {row}\n" for i, row in enumerate(rows, first + 1))
+
+    physical = "".join(f'{d - 1} {tag} "{name}"\n' for name, tag in tags.items())
+    head = f"$MeshFormat\n2.2 0 8\n$EndMeshFormat\n$PhysicalNames\n{len(tags)}\n{physical}"
+    sections = (
+        (f"{head}$EndPhysicalNames\n$Nodes\n{share.node_count}\n", nodes()),
+        (f"$EndNodes\n$Elements\n{total}\n", elements()),
+        ("$EndElements\n", iter(())),
+    )
+    for title, lines in sections:
+        for rank in range(team.size):
+            with team.together():
+                if rank == team.rank:
+                    with writing(shown), path.open("a", encoding="utf-8") as file:
+                        file.write(title if rank == 0 else "")
+                        file.writelines(lines)

@@ -1,0 +1,69 @@
+"""The time and the memory that a run takes, and the memory that it may take."""
+
+import os
+import resource
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+STAGES = ("mesh", "offline", "online", "reference", "output")
+
+
+class Stopwatch:
+    """Seconds by stage. A stage inside another is not counted twice."""
+
+    def __init__(self, earlier: "Stopwatch | None" = None) -> None:
+        self.seconds = dict(earlier.seconds) if earlier else dict.fromkeys(STAGES, 0.0)
+        self._running: list[str] = []
+        self._since = 0.0
+
+    @contextmanager
+    def stage(self, name: str) -> Iterator[None]:
+        self._switch()
+        self._running.append(name)
+        try:
+            yield
+        finally:
+            self._switch()
+            self._running.pop()
+
+    def _switch(self) -> None:
+        now = time.perf_counter()
+        if self._running:
+            self.seconds[self._running[-1]] += now - self._since
+        self._since = now
+
+
+def peak_memory() -> int:
+    """The most bytes that this process has held."""
+    # getrusage would count the memory of the process that started this one.
+    return _kernel_figure("/proc/self/status", "VmHWM") or (
+        resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+        * (1 if os.uname().sysname == "Darwin" else 1024)
+    )
+
+
+def machine_memory() -> int:
+    """The bytes that this machine, container or batch job may use; PERFORA_MEMORY_GB overrides."""
+    with suppress(KeyError, ValueError):
+        return int(float(os.environ["PERFORA_MEMORY_GB"]) * 1e9)
+    limits = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")]
+    files = [Path("/sys/fs/cgroup/memory/memory.limit_in_bytes")]
+    with suppress(OSError):
+        group = Path(Path("/proc/self/cgroup").read_text().rpartition("::/")[2].strip())
+        files += [
+            Path("/sys/fs/cgroup") / above / "memory.max" for above in (group, *group.parents)
+        ]
+    for file in files:
+        with suppress(OSError, ValueError):
+            limits.append(int(file.read_text()))
+    return min(limits)
+
+
+def _kernel_figure(file: str, name: str) -> int:
+    with suppress(OSError):
+        for line in Path(file).read_text().splitlines():
+            if line.startswith(f"{name}:"):
+                return 1024 * int(line.split()[1])
+    return 0

@@ -1,0 +1,145 @@
+"""Distributed PETSc matrices and solvers from each rank's contributions."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from perfora.arrays import Floats, Ints
+from perfora.errors import PerforaError
+from perfora.parallel.team import Team
+from perfora.stack import PETSc
+
+_FAILURES = {
+    code: name for name, code in vars(PETSc.KSP.ConvergedReason).items() if name.startswith("DIV")
+}
+
+
+@contextmanager
+def options(values: Mapping[str, Any]) -> Iterator[None]:
+    """Set PETSc options for a while. Those already set, as by PETSC_OPTIONS, stay as they are."""
+    database = PETSc.Options()
+    fresh = {key.lstrip("-"): value for key, value in values.items()}
+    fresh = {key: value for key, value in fresh.items() if not database.hasName(key)}
+    for key, value in fresh.items():
+        database[key] = value
+    try:
+        yield
+    finally:
+        for key in fresh:
+            database.delValue(key)
+
+
+def customised(prefix: str) -> bool:
+    """Whether the user has set any option with this prefix."""
+    return bool(PETSc.Options(prefix).getAll())
+
+
+def require_convergence(solver: Any, subject: str) -> None:
+    if (reason := solver.getConvergedReason()) < 0:
+        raise PerforaError(
+            f"The KSP for {subject} did not converge: {_FAILURES.get(reason, reason)} after "
+            f"{solver.getIterationNumber()} iterations. Check the PETSc options that start with "
+            f"-{solver.getOptionsPrefix()}."
+        )
+
+
+def as_matrix(matrix: csr_array, comm: Any = PETSc.COMM_SELF, block: int = 1) -> Any:
+    """A square PETSc matrix from this rank's rows."""
+    matrix.sort_indices()
+    parts = matrix.indptr.astype(PETSc.IntType), matrix.indices.astype(PETSc.IntType), matrix.data
+    size = matrix.shape
+    return PETSc.Mat().createAIJ((size, size), bsize=block, csr=parts, comm=comm)
+
+
+def summed_rows(team: Team, contribution: csr_array, owned: int) -> csr_array:
+    """This rank's `owned` consecutive rows of the sum of all ranks' contributions. Collective."""
+    bounds = np.cumsum([0, *team.comm.allgather(owned)])
+    outgoing = {
+        rank: contribution[bounds[rank] : bounds[rank + 1]]
+        for rank in range(team.size)
+        if rank == team.rank
+        or contribution.indptr[bounds[rank]] < contribution.indptr[bounds[rank + 1]]
+    }
+    first, *others = team.exchange(outgoing).values()
+    return sum(others, first)
+
+
+class Solver:
+    """A PETSc KSP for a symmetric, positive definite matrix. Its methods are collective.
+
+    Args:
+        rows: this rank's consecutive rows.
+        used: the unknowns that this rank loads and reads, whoever owns them.
+        prefix: of its PETSc options.
+        defaults: options without the prefix; by default, a factorisation by MUMPS.
+        motions: near-null vectors (rows, r), for multigrid.
+    """
+
+    def __init__(
+        self,
+        team: Team,
+        rows: csr_array,
+        used: Ints,
+        prefix: str,
+        defaults: Mapping[str, Any] | None = None,
+        motions: Floats | None = None,
+    ) -> None:
+        self._subject = f"the {prefix.rstrip('_')} problem"
+        block = 1 if motions is None else {3: 2, 6: 3}[motions.shape[1]]
+        self._matrix = matrix = as_matrix(rows, team.comm, block)
+        matrix.setOption(PETSc.Mat.Option.SYMMETRIC, True)
+        if motions is not None:
+            factor = np.linalg.cholesky(team.reduce(motions.T @ motions))
+            columns = np.linalg.solve(factor, motions.T)
+            vectors = [PETSc.Vec().createWithArray(v.copy(), comm=team.comm) for v in columns]
+            matrix.setNearNullSpace(PETSc.NullSpace().create(vectors=vectors, comm=team.comm))
+
+        self._ksp = ksp = PETSc.KSP().create(team.comm)
+        ksp.setOptionsPrefix(prefix)
+        ksp.setOperators(matrix)
+        ksp.setTolerances(rtol=1e-12, atol=0.0, max_it=5000)
+        chosen = PETSc.Options(prefix).getString("pc_type", "")
+        if chosen not in ("", "cholesky", "lu"):
+            defaults = {"ksp_type": "cg"}
+        elif chosen or not defaults:
+            direct = {"pc_type": "cholesky", "pc_factor_mat_solver_type": "mumps"}
+            defaults = {"ksp_type": "preonly", **direct, "mat_mumps_icntl_14": 50}
+        with options({prefix + key: value for key, value in defaults.items()}):
+            ksp.setFromOptions()
+            ksp.setUp()
+
+        self._whole = matrix.createVecRight()
+        self._local = PETSc.Vec().createSeq(len(used), comm=PETSc.COMM_SELF)
+        places = PETSc.IS().createGeneral(used.astype(PETSc.IntType), comm=PETSc.COMM_SELF)
+        self._scatter = PETSc.Scatter().create(self._whole, places, self._local, None)
+        places.destroy()
+
+    def solve(self, loads: Floats) -> Floats:
+        """The solution (used, k) for the sum of all ranks' loads (used, k)."""
+        shape = self._whole.getSizes(), (None, loads.shape[1])
+        right, left = (
+            PETSc.Mat().createDense(shape, comm=self._matrix.comm).setUp() for _ in range(2)
+        )
+        for column, load in zip(right.getDenseArray().T, loads.T, strict=True):
+            self._local.array[:] = load
+            self._whole.zeroEntries()
+            self._scatter(self._local, self._whole, PETSc.InsertMode.ADD, PETSc.ScatterMode.REVERSE)
+            column[:] = self._whole.array
+        right.assemble()
+        self._ksp.matSolve(right, left)
+        require_convergence(self._ksp, self._subject)
+        solution = np.empty_like(loads)
+        for column, target in zip(left.getDenseArray().T, solution.T, strict=True):
+            self._whole.array[:] = column
+            self._scatter(self._whole, self._local)
+            target[:] = self._local.array
+        right.destroy()
+        left.destroy()
+        return solution
+
+    def close(self) -> None:
+        for thing in (self._scatter, self._local, self._whole, self._ksp, self._matrix):
+            thing.destroy()
