@@ -64,7 +64,7 @@ def separator_of(line: str) -> str | None:
 def columns_of(line: str) -> list[Column]:
     """The line read as a header, split in the way that makes the most names known."""
     # Between blanks, "center x [mm]" has to stay one name.
-    joined = re.sub(r"\s+(?=[(\[/])|(?<=/)\s+", "", line)
+    joined = re.sub(r"(?<!\s)\s+(?=[(\[/])|(?<=/)\s+", "", line)
     joined = re.sub(rf"(?i)\b({_FILLER}) (?=[xyz]\b|radius|diameter)", r"\1_", joined)
     readings = [
         [_column(name) for name in cells(joined if separator == " " else line, separator)]

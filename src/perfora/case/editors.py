@@ -5,7 +5,7 @@ from typing import Any
 from pydantic.json_schema import GenerateJsonSchema, JsonSchemaValue
 from pydantic_core import core_schema
 
-from perfora.case.schema import Case
+from perfora.case.schema import Case, Material
 from perfora.case.section import Section, adapter, vocabulary
 
 
@@ -35,6 +35,8 @@ def _as_typed(section: type[Section], schema: dict[str, Any]) -> dict[str, Any]:
     for word, name in vocabulary(section).items():
         if word not in properties:
             properties[word] = properties[name]
+    if section is Material:
+        properties["E"] = properties.pop("e")
     if required := [key for key in schema.pop("required", []) if key not in replaceable]:
         schema["required"] = required
     return {"anyOf": [schema, properties[section.shorthand]]} if section.shorthand else schema

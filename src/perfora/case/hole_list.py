@@ -12,7 +12,9 @@ from perfora.case.columns import Column, cells, columns_of, is_decoration, separ
 from perfora.case.text import may_be_thousands, number_in, quoted, read_text
 from perfora.errors import InputError
 
-_COMMENT = re.compile(r'(?:^\s*"?|\s)(?:#|%|//|!)(?![;,\t])')
+# A column named #, a label such as 'hole #1' and a spreadsheet's #DIV/0! start no comment.
+_COMMENT = re.compile(r'(?:^\s*"?|\s(?!#\d))(?:#(?![;,]|[A-Z/0]+[!?]|N/A|NV\b|##+[;,\t])|%|//|!)')
+_SUMMARY = re.compile(r'(?i)[\s,;|"]*(?:totals?|sum|summe|mean|average)\b(?![ _-]*[a-z])')
 _EMPTY = ' \t,;|"'
 
 
@@ -30,11 +32,18 @@ class _Layout:
 
 def read_holes(path: Path | str, dimension: int) -> Floats:
     """The centre and the radius (n, dimension + 1) of each hole in a file."""
-    lines = read_text(Path(path), limits.HOLE_LIST_BYTES).split("\n")
+    text = read_text(Path(path), limits.HOLE_LIST_BYTES)
+    too_many = InputError(f"{path}: the list is over the limit of {limits.HOLES:,} holes.")
+    # Some programs leave an empty line after each row.
+    if text.count("\n") > 3 * limits.HOLES:
+        raise too_many
+    lines = text.split("\n")
     try:
         rows = _rows(lines)
         header, columns = _header(lines, rows, dimension)
         rows = _body(rows, lines, header, columns)
+        if len(rows) > limits.HOLES:
+            raise too_many
         return _holes(rows, _layout(rows, header, columns, dimension), dimension)
     except _Fault as fault:
         index, reason = fault.args
@@ -42,15 +51,16 @@ def read_holes(path: Path | str, dimension: int) -> Floats:
 
 
 def _rows(lines: list[str]) -> dict[int, str]:
-    """The lines that hold something, by index, without their comments."""
+    """The lines by index, without comments, empty rows and rows of totals."""
     rows = {}
     for index, line in enumerate(lines):
+        if len(line) > limits.HOLE_LIST_LINE:
+            limit = f"the limit of {limits.HOLE_LIST_LINE:,} characters"
+            raise _Fault(index, f"the line is over {limit}. Give one hole on each line.")
         if "#" in line or "%" in line or "/" in line or "!" in line:
             line = _COMMENT.split(line, maxsplit=1)[0]
-        if line.strip(_EMPTY):
+        if line.strip(_EMPTY) and not _SUMMARY.match(line):
             rows[index] = line
-            if len(rows) > limits.HOLES:
-                raise _Fault(index, f"the list is over the limit of {limits.HOLES:,} holes.")
     return rows
 
 
@@ -60,7 +70,7 @@ def _header(lines: list[str], rows: dict[int, str], dimension: int) -> tuple[int
     # A title full of numbers looks like a hole, so the search goes a little further.
     candidates = [*reversed(range(start)), *(i for i in range(start, start + 5) if i in rows)]
     for index in candidates:
-        line = rows.get(index) or _COMMENT.sub("", lines[index], count=1)
+        line = rows.get(index) or _COMMENT.sub("", lines[index], count=1).lstrip("#% ")
         columns = columns_of(re.sub(r"(?i)^\s*(columns|format|header)\s*:", "", line))
         named = {column.meaning for column in columns} - {None}
         if named >= {"x", "y"} and (index in rows or len(named) > 2):
@@ -179,10 +189,11 @@ def _texts(rows: dict[int, str], layout: _Layout) -> list[str]:
 def _numbers(rows: dict[int, str], layout: _Layout) -> Floats:
     texts = _texts(rows, layout)
     try:
-        values, doubtful = np.array(texts, dtype=np.float64), None
+        # Several times faster than number_in, and enough for nearly every file.
+        values = np.array([text.replace(",", ".") for text in texts], dtype=np.float64)
     except ValueError:
         values = np.array([number_in(text) for text in texts], dtype=np.float64)
-        doubtful = _doubtful(texts, layout.separator)
+    doubtful = _doubtful(texts, layout.separator)
     if not np.isfinite(values).all():
         place, reason = int(np.isfinite(values).argmin()), "is not a finite number. Correct it."
     elif doubtful is not None:
@@ -200,15 +211,18 @@ def _numbers(rows: dict[int, str], layout: _Layout) -> Floats:
 
 def _doubtful(texts: list[str], separator: str) -> int | None:
     """The place of a number such as 1,250 that the others do not show how to read."""
+    if "," not in "".join(texts):
+        return None
     unclear = {place: text for place, text in enumerate(texts) if may_be_thousands(text)}
+    if not unclear:
+        return None
     decimal_marks = {
         max(".,", key=text.rfind)
         for place, text in enumerate(texts)
         if place not in unclear and ("," in text or "." in text)
     }
     if not decimal_marks:
-        commas = ["," in text for text in texts]
-        decimal_marks = {"," if any(commas) and (separator == ";" or all(commas)) else "."}
+        decimal_marks = {"," if separator == ";" or all("," in text for text in texts) else "."}
     return next((place for place, text in unclear.items() if {text[-4]} != decimal_marks), None)
 
 

@@ -9,6 +9,7 @@ FORMULA_DEPTH = 200
 
 HOLES = 10_000_000  # listed, random and in patterns, together
 HOLE_LIST_BYTES = 500_000_000
+HOLE_LIST_LINE = 10_000  # characters
 IMAGE_PIXELS = 100_000_000
 BLOCKS = 10_000_000
 

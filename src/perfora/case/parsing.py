@@ -148,8 +148,10 @@ class _Builder:
             value = self._value(next(self.stream), here)
             if name == "<<":
                 merged = _merged(value, event) | merged
-            elif flow and items and value is None and _is_fragment(name):
+            elif flow and value is None and _is_fragment(name) and _ends_in_scalar(items):
+                # Mending the value keeps its stump from being reported too.
                 last = next(reversed(items))
+                items[last] = f"{items[last]},{name}"
                 text = "in { } a comma ends the value. Write decimals with a point, and put "
                 self.parsed.mistakes.append(Mistake((*key, last), f"{text}formulas in quotes."))
             else:
@@ -163,6 +165,10 @@ class _Builder:
 def _is_fragment(name: str) -> bool:
     """Whether a key is the tail of a value that a comma cut, as in ``0,3`` or ``max(x, y)``."""
     return number_in(name[:1]) is not None or name.count(")") > name.count("(")
+
+
+def _ends_in_scalar(items: dict[str, Any]) -> bool:
+    return isinstance(next(reversed(items.values()), None), str | int | float)
 
 
 def _merged(value: Any, event: events.Event) -> dict[str, Any]:

@@ -14,6 +14,8 @@ from perfora.case.values import Formula, Name, Number, Poisson, Positive, Settin
 class Material(Section):
     """An isotropic solid, given by young and poisson, or by lambda and mu."""
 
+    synonyms = Section.synonyms | {"e": "young", "nu": "poisson"}
+
     young: Positive | None = None
     """Young's modulus."""
     poisson: Poisson | None = None

@@ -1,5 +1,6 @@
 """A map in a case file: how its keys are matched, and how all its mistakes are gathered."""
 
+import re
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cache
@@ -142,14 +143,7 @@ class _Draft:
         words = vocabulary(self.section)
         name = words.get(folded(key), folded(key))
         if name not in words.values():
-            advice = did_you_mean(key, words.keys() - set(map(folded, siblings)))
-            if advice:
-                # The key that was meant is not reported as missing too.
-                self.wrong.add(words[advice.split("'")[1]])
-            elif ":" in key or "=" in key:
-                advice = " Write 'key: value', with a space after the colon."
-            advice = advice or f" This map takes {self._keys()}."
-            self.mistakes.append(Mistake((key,), f"unknown key.{advice}"))
+            self._refuse(key, {words.get(folded(sibling)) for sibling in siblings})
         elif item is None:
             return
         elif name in self.values:
@@ -157,6 +151,19 @@ class _Draft:
             self.mistakes.append(Mistake((key,), text))
         else:
             self.values[name], self.typed[name] = item, (key,)
+
+    def _refuse(self, key: str, present: set[str | None]) -> None:
+        words = vocabulary(self.section)
+        word, *joined = re.split("[:=]", key)
+        absent = [other for other, name in words.items() if name not in present]
+        if advice := did_you_mean(word, absent):
+            # The key that was meant is not reported as missing too.
+            self.wrong.add(words[advice.split("'")[1]])
+        if joined:
+            advice = " Write 'key: value', with a space after the colon."
+        advice = advice or did_you_mean(word, words)
+        advice = advice or f" Check its spelling and indentation: this map takes {self._keys()}."
+        self.mistakes.append(Mistake((key,), f"unknown key.{advice}"))
 
     def _respell(self, spelling: Spelling) -> None:
         given = self.values.keys() | self.wrong
@@ -168,6 +175,7 @@ class _Draft:
             if name in self.values:
                 text = f"cannot be combined with '{self._typed(name)[0]}'. Keep one of the two."
                 self.add(Mistake((own[0],), text))
+                self.wrong.update(set(spelling.fields) - self.values.keys())
                 return
         try:
             if None not in arguments.values():

@@ -13,6 +13,7 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+_WINDOWS = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 _PLAIN = {
     "\r\n": "\n",
     "\r": "\n",
@@ -29,10 +30,10 @@ _THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 def read_text(path: Path, limit: int) -> str:
     """The text of a file of at most `limit` bytes, in any usual encoding, with plain newlines."""
     try:
+        if path.stat().st_size > limit:
+            raise InputError(f"{path}: the file is over the limit of {limit / 1e6:g} MB.")
         with path.open("rb") as file:
-            raw = b"" if path.stat().st_size > limit else file.read(limit + 1)
-            if path.stat().st_size > limit or len(raw) > limit:
-                raise InputError(f"{path}: the file is over the limit of {limit / 1e6:g} MB.")
+            raw = file.read(limit)
     except OSError as error:
         raise InputError(f"{path}: the file cannot be read: {error.strerror}.") from None
     text = _decode(raw).rstrip("\0\x1a")
@@ -55,7 +56,8 @@ def _decode(raw: bytes) -> str:
     try:
         return raw.decode("utf-8")
     except UnicodeDecodeError:
-        return raw.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+        # Byte by byte, since a file that two editors have saved holds both encodings.
+        return raw.decode("utf-8", errors="surrogateescape").translate(_WINDOWS)
 
 
 def number_in(text: str) -> float | None:

@@ -114,12 +114,12 @@ def as_list(value: Any, wanted: str) -> list[Any]:
 
 def as_row(value: Any, lengths: tuple[int, ...], why: str = "") -> list[Any]:
     """The items of a short list whose length is one of `lengths`."""
-    wanted = f"a list of {listed(map(str, lengths))} values in [ ]{why}"
+    wanted = f"a list of {listed(map(str, lengths))} values{why}"
     items = as_list(value, wanted)
     if len(items) not in lengths:
         split = len(items) > max(lengths) and not any(isinstance(x, float) for x in items)
         advice = " In [ ] a decimal comma splits a number: write 0.5, not 0,5." if split else ""
-        raise ValueError(f"expected {wanted}, but found {len(items)}.{advice}")
+        raise ValueError(f"expected {wanted}, but found a list of {len(items)}.{advice}")
     return items
 
 
