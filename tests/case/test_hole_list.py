@@ -114,6 +114,8 @@ def test_limits(read, monkeypatch):
     assert len(read("x y r\n" + "1 2 3\n" * 10)) == 10
     with pytest.raises(InputError, match="limit of 10 holes"):
         read("1 2 3\n" * 11)
+    with pytest.raises(InputError, match=r"csv:1: the line is over the limit"):
+        read("1," * 10_000)
     monkeypatch.setattr(limits, "HOLE_LIST_BYTES", 5)
     with pytest.raises(InputError, match="over the limit"):
         read("1 2 3\n")

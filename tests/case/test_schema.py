@@ -113,6 +113,7 @@ def test_one_plane_serves_all_materials():
         ("geometry.mesh_size", 10**400, "must be a finite number"),
         ("geometry.origin", [0, 0, 0], "since the body is 2D"),
         ("geometry", {"mesh": __file__, "mesh_size": 1}, "geometry.mesh_size: does not apply"),
+        ("geometry", {"image": __file__, "tiles": [2, 2]}, "geometry.tiles: does not apply"),
         ("geometry", {"image": "absent.png"}, "geometry.image: there is no file"),
         ("material.poisson", 0.5, "material.poisson: must be above -1 and below 0.5"),
         ("material.poisson", None, "material.poisson: is missing"),

@@ -92,9 +92,11 @@ class Geometry(Section):
     def _misplaced(self, kind: str, given: set[str]) -> Iterator[Mistake]:
         if kind == "box" and "mesh_size" not in given:
             yield Mistake(("mesh_size",), "is missing. Add it: the edge length of the fine mesh.")
-        unused = set() if kind == "box" or self.holes == () else {"holes"}
+        unused = set() if kind == "box" else {"holes", "tiles"}
+        if self.holes == ():
+            unused.discard("holes")
         if kind == "mesh":
-            unused |= {"origin", "tiles"}
+            unused.add("origin")
         if self.mesh and self.mesh.suffix.lower() != ".geo":
             unused |= {"mesh_size", "hole_mesh_size"}
         for key in sorted(given & unused):
