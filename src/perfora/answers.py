@@ -76,7 +76,7 @@ class Answerer:
                 max_displacement=float(peaks.displacement[i]),
                 max_von_mises=float(peaks.von_mises[i]),
                 max_von_mises_at=peaks.location[i].tolist(),
-                reference_strain_energy=reference and float(reference.strain_energy[i]),
+                reference_strain_energy=float(reference.strain_energy[i]) if reference else None,
                 applied_force=force[:, i].tolist(),
                 reactions={name: total[:, i].tolist() for name, total in reactions.items()},
                 probes={name: _reading(u[i], stress[i]) for name, (u, stress) in readings.items()},

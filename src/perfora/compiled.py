@@ -1,6 +1,7 @@
 """Loops that Numba compiles, and the two that several stages share."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numba
 
@@ -9,7 +10,7 @@ from perfora.arrays import Floats, Ints
 
 def compiled[**P, R](function: Callable[P, R]) -> Callable[P, R]:
     """Compile on first use, and keep the machine code on disk where there is room for it."""
-    options = {"fastmath": {"reassoc", "contract", "nsz"}, "error_model": "numpy"}
+    options: dict[str, Any] = {"fastmath": {"reassoc", "contract", "nsz"}, "error_model": "numpy"}
     try:
         return numba.njit(cache=True, **options)(function)
     except RuntimeError:  # No folder is writable.

@@ -149,7 +149,7 @@ def _verdict(cases: Mapping[str, Any], tolerance: float) -> str:
         worst = max(step["estimate"] for step in last)
         return f"The error is about {worst:.1e} in energy, against the fine solution on this mesh."
     if last[0]["error_energy"] is not None:
-        return "Without an online stage there is no estimate: the error is unknown but for the reference."
+        return "With no online stage the error is unknown, but for the reference above."
     return "The error is unknown: online.method none makes no estimate."
 
 

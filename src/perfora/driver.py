@@ -34,9 +34,10 @@ def check(case: Case, team: Team) -> dict[str, str]:
     case, plan = plan_case(case, open_body(case.geometry, team), team)
     needed, available = plan.memory(case, team.size), available_memory(team)
     fits = "" if needed <= available else ": it will NOT fit"
+    grid = " x ".join(map(str, plan.grid.shape))
     return {
         "Unknowns": f"about {plan.grid.dimension * plan.nodes.sum():,.0f}",
-        "Blocks": f"{' x '.join(map(str, plan.grid.shape))}, about {plan.new_block.sum():,.0f} distinct",
+        "Blocks": f"{grid}, about {plan.new_block.sum():,.0f} distinct",
         "Load cases": str(len(case.load_cases)),
         "Memory": f"about {needed / 1e9:,.2f} GB on {team.size} rank{'s' * (team.size > 1)}, "
         f"of {available / 1e9:,.1f} GB{fits}",

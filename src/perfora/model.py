@@ -35,6 +35,9 @@ class Model:
             the mesh, the spectral problems, the basis and the last reference solution.
     """
 
+    _team: Team
+    _stage: OfflineStage
+
     def __init__(
         self,
         case: Case,
@@ -58,12 +61,12 @@ class Model:
         with _settings(case):
             path = None if basis is None else Path(basis)
             self._stage = OfflineStage(
-                case, self._team, self._stopwatch, path, like and like._stage
+                case, self._team, self._stopwatch, path, like._stage if like else None
             )
         self._answerer = Answerer(
             self.case, self._stage.solid, self._stage.space, self._stage.probes
         )
-        self._reference: tuple[tuple, Reference] | None = like and like._reference
+        self._reference: tuple[tuple, Reference] | None = like._reference if like else None
 
     @property
     def case(self) -> Case:
@@ -88,7 +91,9 @@ class Model:
                 answers, field = self._answerer.answer(cases, reference, stopwatch)
                 results.update(zip(names, answers, strict=True))
                 for i, name in enumerate(names if case.output.fields else ()):
-                    exact = reference and [part[:, :, i : i + 1] for part in reference.field]
+                    exact = (
+                        [part[:, :, i : i + 1] for part in reference.field] if reference else None
+                    )
                     fields[name] = Fields([part[:, :, i : i + 1] for part in field], exact)
         stage = self._stage
         return Result(case, results, stage.facts, solid, fields, stage.halo, stopwatch)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from perfora.case import Case, check_dimension
+from perfora.case.schema import Geometry
 from perfora.elasticity.forms import forms
 from perfora.elasticity.probes import Probe
 from perfora.elasticity.selection import require_picks
@@ -41,6 +42,8 @@ class OfflineStage:
     """
 
     body: Body | None = None
+    _source: Geometry
+    _asked: Case
     solid: Solid
     condensed: dict[Kind, Condensed]
     space: OfflineSpace
@@ -95,7 +98,7 @@ class OfflineStage:
         return mesh_case(self._asked, self.body, plan, team)
 
     def _build(self, share: Share, earlier: "OfflineStage | None") -> None:
-        team, settings, d = self._team, self._asked.multiscale, share.grid.dimension
+        settings, d = self._asked.multiscale, share.grid.dimension
         same = earlier and earlier.solid.share is share and self._shares(earlier, "material")
         self._set_solid(share, earlier.solid if earlier and same else None)
 
@@ -113,7 +116,7 @@ class OfflineStage:
             layers = offline_layers(skeleton, settings.stabilize)
         else:
             layers = np.broadcast_to(np.array(settings.layers), share.grid.size)
-        responses = keeps_responses(d, layers.max())
+        responses = keeps_responses(d, int(layers.max()))
         recipe = Recipe(settings.basis == "constrained", settings.stabilize, responses)
         self.space = OfflineSpace(skeleton, layers, solve_patches(skeleton, layers, recipe))
 

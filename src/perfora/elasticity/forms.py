@@ -8,6 +8,7 @@ import tempfile
 from collections.abc import Sequence
 from contextlib import suppress
 from functools import cache
+from importlib import import_module
 from math import prod
 from pathlib import Path
 from typing import Any
@@ -25,7 +26,9 @@ from perfora.stack import dolfinx
 import basix.ufl
 import ffcx
 import ufl
-from dolfinx import cpp, fem
+from dolfinx import fem
+
+cpp: Any = import_module("dolfinx.cpp")
 
 
 class Forms:
@@ -85,16 +88,17 @@ class Forms:
         geometry = cpp.mesh.Geometry_float64(nodes, cells, self._shape, mesh.points, numbers)
         submesh = cpp.mesh.Mesh_float64(MPI.COMM_SELF, topology, geometry)
 
-        def space(element: Any, layout: Any, size: int, owned: Any, dofs: Any) -> Any:
+        def space(family: tuple, owned: Any, dofs: Any) -> Any:
+            element, layout, size = family
             dofmap = cpp.fem.DofMap(layout, owned, size, dofs, size)
             return cpp.fem.FunctionSpace_float64(submesh, element, dofmap)
 
         each_cell = cpp.graph.AdjacencyList_int32(np.arange(len(cells), dtype=np.int32))
-        lame = cpp.fem.Function_float64(space(*self._pair, rows, each_cell))
+        lame = cpp.fem.Function_float64(space(self._pair, rows, each_cell))
         lame.x.array[:] = moduli.ravel()
 
         def matrix(form: Any, element: tuple, coefficients: dict, constants: dict) -> Any:
-            spaces = [space(*element, nodes, corners)] * 2
+            spaces = [space(element, nodes, corners)] * 2
             address = form.module.ffi.cast("uintptr_t", form.module.ffi.addressof(form.ufcx_form))
             bound = cpp.fem.create_form_float64(
                 address, spaces, coefficients, constants, {}, [], submesh
@@ -117,7 +121,9 @@ class Forms:
     def _one_cell(domain: Any) -> Any:
         d = domain.geometric_dimension
         element = domain.ufl_coordinate_element()
-        return dolfinx.mesh.create_mesh(MPI.COMM_SELF, [range(d + 1)], element, np.eye(d + 1, d))
+        return dolfinx.mesh.create_mesh(
+            MPI.COMM_SELF, np.arange(d + 1)[None], element, np.eye(d + 1, d)
+        )
 
 
 forms = cache(Forms)

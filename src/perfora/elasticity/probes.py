@@ -91,7 +91,7 @@ def _locate(solid: Solid, point: Floats) -> list[_Location]:
 
 
 def _surroundings(solid: Solid, point: Floats, size: float, material: int) -> tuple[list, Floats]:
-    """This rank's cells of one material around a point: where their nodes are, and their vertices."""
+    """This rank's cells of one material around a point: their nodes, and their vertices."""
     sources, found = [], [np.zeros((0, len(point) + 1, len(point)))]
     for index, member, vertices in _near(solid, point, _SURROUNDINGS * size):
         kind = solid.batches[index].kind

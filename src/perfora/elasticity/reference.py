@@ -41,7 +41,7 @@ class Reference:
         """The relative L² and energy errors: (2, load cases)."""
         errors = self._squared_norms([u - v for u, v in zip(self.field, field, strict=True)])
         # A rigid motion has no energy but that of rounding, which the third norm measures.
-        norms = np.maximum(self._norms[:2], [[0], [1e-15]] * self._norms[2])
+        norms = np.maximum(self._norms[:2], np.outer([0, 1e-15], self._norms[2]))
         return np.sqrt(np.divide(errors[:2], norms, out=np.zeros_like(norms), where=norms > 0))
 
     def _squared_norms(self, field: Field) -> Floats:

@@ -124,7 +124,7 @@ class Solid:
         share = self.share
         background = max((i for i, m in enumerate(materials) if m.region is None), default=-1)
         plain = {mesh: np.full(len(mesh.cells), background, np.int16) for mesh in share.meshes}
-        assigned = [plain[block.mesh] for block in share.blocks]
+        assigned: list[Ints] = [plain[block.mesh] for block in share.blocks]
         for index, material in enumerate(materials):
             if material.region is not None:
                 picked = self.selection.cells(material.region, f"material[{index}].in")

@@ -21,7 +21,7 @@ class Peaks:
 
 
 def hooke(gradient: Floats, moduli: Floats) -> Floats:
-    """The stress (..., 3, 3) of displacement gradients (..., d, d), with `Solid.moduli` (..., 3)."""
+    """The stress (..., 3, 3) of gradients (..., d, d), with `Solid.moduli` (..., 3)."""
     d = gradient.shape[-1]
     stress = np.zeros((*gradient.shape[:-2], 3, 3))
     stress[..., :d, :d] = moduli[..., 1, None, None] * (gradient + gradient.swapaxes(-1, -2))

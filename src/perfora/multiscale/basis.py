@@ -112,7 +112,7 @@ def offline_families(
     for number in sorted(solutions):
         solution, index = solutions[number], skeleton.members[number].index
         labels = skeleton.own[number].hat_labels[: solution.functions.shape[1] - counts[number]]
-        hats = ends[-1] + np.ravel_multi_index(tuple((labels + (*index, 0)).T), hat_shape)
+        hats = ends[-1] + np.ravel_multi_index(tuple(np.add(labels, (*index, 0)).T), hat_shape)
         slots = np.append(np.arange(ends[number] - counts[number], ends[number]), hats)
         box = patch_of(skeleton, number, layers[number])
         families.append(Family(number, box, solution.names, solution.functions, slots))

@@ -93,11 +93,11 @@ def _dissect(indptr: Ints, indices: Ints, points: Floats, order: Ints, count: in
                 for i, node in enumerate(nodes):
                     along[i] = points[node, axis]
         ranking, half, stamp = np.argsort(along), len(nodes) // 2, len(starts)
-        for i in ranking[:half]:
-            side[nodes[i]] = stamp
+        for rank in ranking[:half]:
+            side[nodes[rank]] = stamp
         free, separator = begin, end
-        for i in ranking:
-            node, touches = nodes[i], False
+        for rank in ranking:
+            node, touches = nodes[rank], False
             if side[node] != stamp:
                 for neighbour in indices[indptr[node] : indptr[node + 1]]:
                     touches |= side[neighbour] == stamp

@@ -54,7 +54,9 @@ def correct(
     rest = loading.rest
     if 0 in chosen:
         rest = [
-            np.where(np.array(chosen) > 0, exact, 0 if first is None else first)
+            None
+            if exact is None
+            else np.where(np.array(chosen) > 0, exact, 0 if first is None else first)
             for exact, first in zip(loading.rest, start.rest, strict=True)
         ]
     histories = [
@@ -92,7 +94,8 @@ def corrections(
     vector, residual = start.vector, loading.vector - skeleton.energy(start.vector)
     # Searching along the start as well keeps the error orthogonal to the solution, and so
     # makes the strain energy as accurate as the square of the error.
-    searches, directions = [start.vector], []
+    searches = [start.vector]
+    directions: list[tuple[Floats, Floats]] = []
     while True:
         residual *= skeleton.free
         local = space.relaxed.solve(skeleton.split(residual))

@@ -126,7 +126,7 @@ class Enricher:
                 assert rest is not None
                 for j in np.flatnonzero(parts.any(axis=0)):
                     rests[block, numbers[j]] = rest[:, j]
-                    part = _Residual(member.names, loads[:, [j]], rest[:, j] @ rest[:, j])
+                    part = _Residual(member.names, loads[:, [j]], float(rest[:, j] @ rest[:, j]))
                     outgoing.setdefault(int(skeleton.owners[numbers[j]]), []).append(
                         (numbers[j], part)
                     )

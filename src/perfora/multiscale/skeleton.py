@@ -111,9 +111,9 @@ class Skeleton:
             offers[peer] = np.unique(join([m.names for n, m in self.members.items() if near[n]]))
         self._overlap = Overlap(team, self.names, offers)
         self._counted = self._overlap.first.astype(float)
-        self.bubble = self.zeros(1)
-        self.bubble[self.locate(join(bubbles))] = 1
-        self.bubble = self.total(self.bubble) > 0
+        marks = self.zeros(1)
+        marks[self.locate(join(bubbles))] = 1
+        self.bubble = self.total(marks) > 0
         diagonals = self.blockwise(self.broken_zeros(1), lambda b, _: b.energy.diagonal()[:, None])
         self.diagonal = self.assemble(diagonals)
 

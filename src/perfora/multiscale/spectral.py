@@ -60,11 +60,11 @@ def lowest_modes(
         return Spectrum(kept, np.zeros(kept.shape[1]), 0.0)
 
     inverse = _Inverse(cholesky, schur, weight, motions)
-    wanted = count - ranks.max() - 1
+    wanted = count - int(ranks.max()) - 1
     values, modes = np.zeros(0), np.zeros((len(motions), 0))
 
     def keep() -> int:
-        number = min(max(wanted, np.sum(values < threshold)), wanted + MOST_EXTRA_MODES)
+        number = min(max(wanted, int(np.sum(values < threshold))), wanted + MOST_EXTRA_MODES)
         if number == 0 or number >= len(values):
             return min(number, len(values))
         return int(np.sum(values <= values[number - 1] * (1 + _CLUSTER)))

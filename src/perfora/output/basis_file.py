@@ -13,7 +13,7 @@ from typing import Any
 import h5py
 import numpy as np
 
-from perfora.arrays import Ints, Mask
+from perfora.arrays import Mask
 from perfora.errors import InputError, PerforaError
 from perfora.geometry.blocks import Block, BlockMesh
 from perfora.geometry.share import Share
@@ -171,7 +171,7 @@ def _opened(path: Path) -> Iterator[h5py.File]:
                 raise InputError(f"{path}: this is not a saved basis. Name another file.")
             if (version := file.attrs["format"]) > FORMAT:
                 raise InputError(
-                    f"{path}: a newer Perfora saved this basis, in format {version}. Upgrade. {remedy}"
+                    f"{path}: a newer Perfora saved it, in format {version}. Upgrade. {remedy}"
                 )
             yield file
     except (PerforaError, MemoryError):
@@ -193,7 +193,7 @@ def _encoded(value: Any) -> np.ndarray:
 
 
 def _mesh_record(mesh: BlockMesh) -> Record:
-    groups = [(kind, *item) for kind in _GROUPS for item in getattr(mesh, kind).items()]
+    groups = [(kind, n, group) for kind in _GROUPS for n, group in getattr(mesh, kind).items()]
     return {
         **vars(mesh),
         "group_names": _encoded([(kind, name, len(members)) for kind, name, members in groups]),
@@ -202,7 +202,7 @@ def _mesh_record(mesh: BlockMesh) -> Record:
 
 
 def _mesh(record: dict[str, Any]) -> BlockMesh:
-    groups: dict[str, dict[str, Ints]] = {kind: {} for kind in _GROUPS}
+    groups: dict[str, Any] = {kind: {} for kind in _GROUPS}
     members = record.pop("group_members")
     for kind, name, count in json.loads(record.pop("group_names").tobytes()):
         groups[kind][name], members = members[:count], members[count:]
@@ -217,8 +217,9 @@ def _condensed_record(block: Condensed) -> Record:
 def _condensed(record: dict[str, Any]) -> Condensed:
     reduced = Reduced(record["energy"], record["moments"], record["free"] > 0, record["span"])
     cholesky = Cholesky(record["order"], record["fronts"], record["rims"], record["panels"])
-    others = (record[name] for name in ("bubbles", "share", "hats", "hat_labels"))
-    return Condensed(reduced, cholesky, *others, record["spectrum"][:-1], record["spectrum"][-1])
+    others = {name: record[name] for name in ("bubbles", "share", "hats", "hat_labels")}
+    spectrum = record["spectrum"]
+    return Condensed(reduced, cholesky, **others, eigenvalues=spectrum[:-1], gap=spectrum[-1])
 
 
 def _patch_record(solution: PatchSolution) -> Record:
