@@ -8,9 +8,11 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from mpi4py import MPI
 from rich.console import Console
 
+from perfora.mpi import MPI
+
+# isort: split
 from perfora.case import locate
 from perfora.console import Bars, Log, console
 from perfora.errors import InputError
@@ -31,10 +33,8 @@ def session(source: Path) -> Iterator[tuple[Team, Console]]:
     screen.quiet = comm.rank > 0
     progress = Bars(screen) if screen.is_terminal else Log()
     try:
-        from perfora import stack
+        import perfora.stack  # noqa: F401  It refuses libraries that do not suit.
 
-        stack.check_launcher()
-        stack.check()
         yield Team(comm, progress), screen
     except (Exception, KeyboardInterrupt) as error:
         if isinstance(progress, Bars):

@@ -48,7 +48,6 @@ class Model:
         like: "Model | None" = None,
         _progress: Progress | None = None,
     ) -> None:
-        stack.check()
         self._team = Team(comm or (like._team.comm if like else MPI.COMM_WORLD), _progress)
         if like and like._team.comm == self._team.comm:
             self._team = like._team
