@@ -2,11 +2,10 @@
 
 from collections.abc import Callable
 
-import gmsh
 import numpy as np
 
 from perfora.arrays import Floats, Ints
-from perfora.geometry.session import gmsh_model
+from perfora.geometry.session import gmsh, gmsh_model
 from perfora.geometry.simplices import exposed_facets, oriented, volumes
 from perfora.geometry.sizes import GRADING
 from perfora.geometry.tiles import SPAN

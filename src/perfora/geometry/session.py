@@ -3,7 +3,16 @@
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 
-import gmsh
+from perfora.errors import PerforaError
+
+try:
+    import gmsh
+except OSError as error:
+    raise PerforaError(
+        f"Gmsh cannot be loaded ({error}). It links to graphics libraries even with no display: on "
+        "Debian or Ubuntu, 'sudo apt-get install libglu1-mesa libgl1 libgomp1 libxcursor1 libxft2 "
+        "libxinerama1'."
+    ) from error
 
 _QUIET_AND_REPEATABLE = {
     "General.Terminal": 0,

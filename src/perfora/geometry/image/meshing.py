@@ -2,7 +2,6 @@
 
 from itertools import pairwise
 
-import gmsh
 import numpy as np
 
 from perfora.arrays import Floats, Ints
@@ -13,7 +12,7 @@ from perfora.geometry.image.pixels import solid_pixels
 from perfora.geometry.imported.listing import Notify, Numbering
 from perfora.geometry.imported.reading import blaming, parsing
 from perfora.geometry.imported.tidy import built_in_groups
-from perfora.geometry.session import gmsh_model
+from perfora.geometry.session import gmsh, gmsh_model
 from perfora.geometry.simplices import exposed_facets, oriented
 from perfora.geometry.whole import WholeMesh
 from perfora.parallel.team import working_on

@@ -5,7 +5,6 @@ import re
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-import gmsh
 import numpy as np
 from scipy.spatial import KDTree
 
@@ -13,7 +12,7 @@ from perfora.errors import InputError
 from perfora.geometry.imported.listing import Elements, Listing
 from perfora.geometry.imported.msh import read_msh
 from perfora.geometry.imported.tidy import tidy
-from perfora.geometry.session import gmsh_model
+from perfora.geometry.session import gmsh, gmsh_model
 
 # Everything that is set below is listed here, so that it is put back afterwards.
 _SIZES = {
