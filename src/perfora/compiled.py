@@ -1,20 +1,22 @@
 """Loops that Numba compiles, and the two that several stages share."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numba
 
 from perfora.arrays import Floats, Ints
+from perfora.code_cache import CodeCache
 
 
 def compiled[**P, R](function: Callable[P, R]) -> Callable[P, R]:
     """Compile on first use, and keep the machine code on disk where there is room for it."""
     options: dict[str, Any] = {"fastmath": {"reassoc", "contract", "nsz"}, "error_model": "numpy"}
-    try:
-        return numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # No folder is writable.
-        return numba.njit(**options)(function)
+    dispatcher = numba.njit(**options)(function)
+    with suppress(RuntimeError, OSError):  # No folder is writable.
+        dispatcher._cache = CodeCache(function)
+    return dispatcher
 
 
 @compiled

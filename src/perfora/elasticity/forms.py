@@ -144,7 +144,7 @@ def _compile(sources: Sequence[Any]) -> list[Any]:
         return [fem.compile_form(MPI.COMM_SELF, form, jit_options=options) for form in sources]
 
     with suppress(Exception):
-        if kept.is_dir():
+        if _is_whole(kept):
             return build(kept)
     with tempfile.TemporaryDirectory(prefix="perfora-") as private:
         try:
@@ -157,5 +157,20 @@ def _compile(sources: Sequence[Any]) -> list[Any]:
         with suppress(OSError):
             home.mkdir(parents=True, exist_ok=True)
             with tempfile.TemporaryDirectory(dir=home) as staging:
-                Path(shutil.copytree(private, Path(staging) / "forms")).rename(kept)
+                copy = Path(shutil.copytree(private, Path(staging) / "forms"))
+                (copy / _checksum(copy)).touch()
+                copy.chmod(home.stat().st_mode)  # A temporary folder is its owner's alone.
+                if not _is_whole(kept):
+                    shutil.rmtree(kept, ignore_errors=True)
+                copy.rename(kept)
         return built
+
+
+def _is_whole(folder: Path) -> bool:
+    """Loading a library that was cut short would kill the process, so it is checked first."""
+    return (folder / _checksum(folder)).exists()
+
+
+def _checksum(folder: Path) -> str:
+    files = sorted(folder.glob("libffcx*"))
+    return hashlib.sha256(b"".join(f.name.encode() + f.read_bytes() for f in files)).hexdigest()
