@@ -78,7 +78,7 @@ def _draw_curves(axes: Axes, cases: Cases) -> None:
     legend = []
     if len(cases) == 1:
         for key, colour in zip(known, _COLOURS, strict=False):
-            curve(*cases, key, color=colour)
+            curve(next(iter(cases)), key, color=colour)
             legend.append((axes.lines[-1], _MEASURES[key][0]))
     else:
         legend += [(Line2D([], [], color=INK, **_MEASURES[k][1]), _MEASURES[k][0]) for k in known]

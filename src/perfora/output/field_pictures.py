@@ -64,7 +64,7 @@ def _deformed(body: pyvista.UnstructuredGrid, dimension: int) -> tuple[Scene, st
 def _stressed(body: pyvista.UnstructuredGrid, dimension: int, overall: float) -> tuple[Scene, str]:
     stress = body["von_mises"]
     peak = float(stress.max())
-    at = body.get_cell(int(stress.argmax())).points.mean(axis=0)
+    at = np.asarray(body.get_cell(int(stress.argmax())).points, dtype=np.float64).mean(axis=0)
     top = float(np.quantile(stress, 1 - _SATURATED)) or peak or 1
     note = f"Peak {peak:.4g} at {format_point(at[:dimension])}." if peak else "No stress."
     if overall > peak * (1 + 1e-6):

@@ -49,7 +49,7 @@ def read_body(path: Path) -> pyvista.UnstructuredGrid:
     reader.disable_all_cell_arrays()
     reader.enable_point_array("displacement")
     reader.enable_cell_array("von_mises")
-    return reader.read()
+    return pyvista.UnstructuredGrid(reader.read())
 
 
 def skin(body: pyvista.DataSet) -> pyvista.PolyData:
