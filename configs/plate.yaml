@@ -1,0 +1,1 @@
+../src/perfora/case/examples/plate.yaml

@@ -1,0 +1,16 @@
+"""Solves a tiny case in each dimension given, so that later runs find their kernels compiled."""
+
+import sys
+
+import perfora
+
+for dimension in map(int, sys.argv[1:]):
+    hole = {"circle" if dimension == 2 else "sphere": {"center": [0.4] * dimension, "radius": 0.2}}
+    case = {
+        "geometry": {"box": [1] * dimension, "mesh_size": 0.05 * dimension, "holes": [hole]},
+        "material": {"young": 1, "poisson": 0.3},
+        "supports": [{"at": "left", "displacement": [0] * dimension}],
+        "loads": [{"at": "right", "traction": [1] * dimension}],
+        "multiscale": {"blocks": [4, 3, 2][:dimension]},
+    }
+    perfora.solve(perfora.case_from(case))
