@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from mpi4py import MPI
+from scipy.stats.qmc import Sobol
 
 from perfora.case.schema import Geometry
 from perfora.geometry.blocks import SIDES
@@ -132,3 +133,10 @@ def _check_boundary(glued, box):
 
 def _rows(array):
     return set(map(tuple, np.sort(array, axis=1).tolist()))
+
+
+def sampled_volume(box):
+    """The volume of the true solid, by quasi-random points."""
+    shares = Sobol(len(box.lower), seed=0).random_base2(14)
+    lengths = box.upper - box.lower
+    return lengths.prod() * (clearance(box, box.lower + shares * lengths) > 0).mean()

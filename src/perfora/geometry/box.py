@@ -1,5 +1,8 @@
 """A box with holes, meshed block by block."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 import numpy as np
 
 from perfora.arrays import Floats, Ints
@@ -7,7 +10,7 @@ from perfora.case.schema import Geometry
 from perfora.errors import InputError, PerforaError
 from perfora.geometry import planar
 from perfora.geometry.blocks import Block, BlockMesh
-from perfora.geometry.census import estimate_nodes
+from perfora.geometry.census import nodes_by_tile, nodes_in_all
 from perfora.geometry.fill import MeshingFailed
 from perfora.geometry.holes import Holes
 from perfora.geometry.joining import Joined, join, key_offsets
@@ -56,7 +59,7 @@ class Box:
         tiling = self._tiling(self._tiles(grid))
         members = _members(grid, tiling.grid)
         labels = np.unique(tiling.labels[members], axis=0, return_inverse=True)[1]
-        return estimate_nodes(tiling)[members].sum(axis=1), labels.ravel()
+        return nodes_by_tile(tiling)[members].sum(axis=1), labels.ravel()
 
     def mesh(self, grid: Grid, owners: Ints, team: Team) -> list[Block]:
         """This rank's blocks, in rising order. Collective."""
@@ -69,6 +72,8 @@ class Box:
         self._check_seams(tiling, members.ravel(), grid, team)
         if not team.reduce(len(blocks)):
             raise InputError("geometry.holes: they remove the whole box. Check their sizes.")
+        if astray := self.holes.count_outside(self.lower, self.upper):
+            team.notice(f"geometry.holes: {astray:,} of {len(self.holes):,} lie outside the box.")
         return blocks
 
     def _tiles(self, grid: Grid) -> Grid:
@@ -86,14 +91,12 @@ class Box:
         return Tiling.of(self.holes, tiles, *self._sizes)
 
     def _count_nodes(self) -> int:
-        """The estimate on tiles that see a few holes each, less the nodes counted twice."""
+        """The estimate on tiles that see a few holes each."""
         lengths = self.upper - self.lower
         step = (lengths.prod() / max(len(self.holes) / 2, 1)) ** (1 / len(lengths))
         shape = np.maximum(lengths // max(step, 4 * self._sizes[0]), 1).astype(int)
         tiles = Grid.over(self.lower, self.upper, tuple(shape.tolist()))
-        cells = lengths / self._sizes[0]
-        once = ((cells + 1) / (cells + shape)).prod()
-        return round(once * estimate_nodes(self._tiling(tiles)).sum())
+        return nodes_in_all(self._tiling(tiles))
 
     def _triangulate(self, tiling: Tiling, numbers: Ints, grid: Grid, team: Team) -> None:
         """Mesh those of some tiles whose like has not been meshed yet."""
@@ -106,12 +109,9 @@ class Box:
         triangulate = planar.triangulate if grid.dimension == 2 else SolidMesher().triangulate
         with gmsh_model():
             for label in team.each("Meshing", missing):
-                name = _block_name(examples[label], tiling.grid, grid)
-                with working_on(name):
-                    try:
-                        part = triangulate(tiling.tile(examples[label]), tiling.grid.spacing)
-                    except MeshingFailed as error:
-                        raise PerforaError(f"{name}: Gmsh failed: {error}. {_REMEDY}") from error
+                tile = tiling.tile(examples[label])
+                with _meshing(_block_name(examples[label], tiling.grid, grid)):
+                    part = None if tile.is_swallowed() else triangulate(tile, tiling.grid.spacing)
                 self._triangulations[label] = part
 
     def _blocks(self, tiling: Tiling, grid: Grid, numbers: Ints, members: Ints) -> list[Block]:
@@ -154,6 +154,15 @@ class Box:
             for tile in above[seals[above, axis, 0] != seals[below, axis, 1]]:
                 name = _block_name(tile, tiles, grid)
                 raise PerforaError(f"{name}: its mesh does not meet its neighbour's. {_REMEDY}")
+
+
+@contextmanager
+def _meshing(block: str) -> Iterator[None]:
+    with working_on(block):
+        try:
+            yield
+        except MeshingFailed as error:
+            raise PerforaError(f"{block}: Gmsh failed: {error}. {_REMEDY}") from error
 
 
 def _members(grid: Grid, tiles: Grid) -> Ints:

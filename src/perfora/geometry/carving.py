@@ -105,9 +105,7 @@ def _cut(mesh: Carving, cavity: Cavity, surface: Surface, column: int) -> Carvin
 
     starts = mesh.points[edges[:, 0]]
     steps = mesh.points[edges[:, 1]] - starts
-    # A side that a node inherited may be at odds with its place, by the sag of a chord.
-    shares = np.nan_to_num(surface.crossings(starts, steps)[:, -1], nan=0).clip(1e-3, 1 - 1e-3)
-    points = starts + shares[:, None] * steps
+    points = starts + surface.crossings(starts, steps)[:, -1:] * steps
     lengths = np.linalg.norm(steps, axis=1)
     near = cavity.distance(points) < _BEYOND * np.maximum(cavity.size, lengths / 2)
     # The longest edges go first, which gives the better cells.
@@ -124,9 +122,12 @@ def _cut(mesh: Carving, cavity: Cavity, surface: Surface, column: int) -> Carvin
 
 
 def _inherited(parents: Ints, measured: Ints) -> Ints:
-    """The sides of nodes put between others (nodes, parents, surfaces), so no edge crosses anew."""
+    """The sides of nodes put between others (nodes, parents, surfaces).
+
+    A node counts as on a surface if its measured side would make an edge cross it anew.
+    """
     low, high = parents.min(axis=1), parents.max(axis=1)
-    return np.where(low * high < 0, measured, np.sign(low + high))
+    return np.where((low * high < 0) | (measured == np.sign(low + high)), measured, 0)
 
 
 def _split(cells: Ints, edges: Ints, first: int, pairs: Ints) -> Ints:

@@ -6,22 +6,40 @@ from perfora.arrays import Floats
 from perfora.geometry.sizes import GRADING
 from perfora.geometry.tiles import Tiling, ranges
 
-_DENSITY = {2: 1.18, 3: 0.75}
+_DENSITY = {2: 1.18, 3: 0.72}
 """Gmsh's nodes in a square or cube whose side is the size of the cells."""
 
+_FACE_LAYERS = {2: 1.0, 3: 1.9}
+"""The layers of nodes that a tile's two faces across an axis add to those of its volume."""
+
+_SEAMS = {2: 1.04, 3: 1.3}
+"""How many times more nodes a mesh has for being made in blocks."""
+
+_LAG = {2: 0.85, 3: 1.0}  # Gmsh's cells grow more slowly than they are allowed to
 _SAMPLES = 400_000
 _STRIDES = {2: 1.324717957244746 ** -np.arange(1, 3), 3: 1.220744084605760 ** -np.arange(1, 4)}
 """Multiples of these, modulo 1, spread evenly over a square or a cube."""
 
 
-def estimate_nodes(tiling: Tiling) -> Floats:
-    """The integral over each tile of the density of nodes, sampled once for equal tiles."""
+def nodes_by_tile(tiling: Tiling) -> Floats:
+    """Those on each tile's faces included."""
+    return _integrals(tiling, _FACE_LAYERS[tiling.grid.dimension])
+
+
+def nodes_in_all(tiling: Tiling) -> int:
+    """For the whole box, in blocks of a usual size rather than in these tiles."""
+    integrals = _integrals(tiling, np.divide(1, tiling.grid.shape))
+    return round(_SEAMS[tiling.grid.dimension] * integrals.sum())
+
+
+def _integrals(tiling: Tiling, face_layers: Floats | float) -> Floats:
+    """Of the density of nodes over each tile, sampled once for equal tiles."""
     dimension, sizes = tiling.grid.dimension, tiling.sizes
     examples = np.unique(tiling.labels, return_index=True)[1]
     counts = np.diff(tiling.starts)[examples]
     tile, row = ranges(counts)
     holes = tiling.seen[tiling.starts[examples][tile] + row]
-    count = int(np.clip(_SAMPLES // max(len(holes), 1), 16, 2**15))
+    count = int(np.clip(_SAMPLES // max(len(holes), 1), 16, 2**13))
     steps = np.arange(len(examples) * count).reshape(-1, count, 1)
     samples = (0.5 + steps * _STRIDES[dimension]) % 1 * tiling.extent
 
@@ -31,10 +49,12 @@ def estimate_nodes(tiling: Tiling) -> Floats:
         distances = holes.distances(samples[tile])
         coarsest = np.array([form.coarsest for form in holes.forms])
         rim = sizes.on_rim(coarsest[holes.kinds] * holes.radii)[:, None]
-        graded = np.where(sizes.refines(rim), rim + GRADING * distances.clip(0), sizes.bulk)
+        graded = np.where(
+            sizes.refines(rim), rim + _LAG[dimension] * GRADING * distances.clip(0), sizes.bulk
+        )
         holed, first = counts > 0, np.flatnonzero(row == 0)
         size[holed] = np.minimum(np.minimum.reduceat(graded, first), sizes.bulk)
-        # The nodes on a rim stand for half a layer of cells beyond it.
-        solid[holed] = np.minimum.reduceat((distances / rim + 1).clip(0, 1), first)
-    with_faces = (tiling.extent / size[..., None] + 1).prod(axis=2)
+        # The nodes on a rim count as a layer of cells beyond it, thicker in 3D.
+        solid[holed] = np.minimum.reduceat((distances / rim + dimension / 2).clip(0, 1), first)
+    with_faces = (tiling.extent / size[..., None] + face_layers).prod(axis=2)
     return _DENSITY[dimension] * (solid * with_faces).mean(axis=1)[tiling.labels]

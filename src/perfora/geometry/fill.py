@@ -19,6 +19,7 @@ _SIMPLEX = {1: 1, 2: 2, 3: 4}
 _OPTIONS = {
     "Geometry.AutoCoherence": 0,
     "Mesh.ElementOrder": 1,
+    "Mesh.FirstNodeTag": 1,
     "Mesh.MeshOnlyEmpty": 1,
     "Mesh.MeshSizeExtendFromBoundary": 0,
     "Mesh.MeshSizeFactor": 1,
@@ -27,7 +28,9 @@ _OPTIONS = {
     "Mesh.MeshSizeMin": 0,
     "Mesh.Optimize": 0,
     "Mesh.OptimizeNetgen": 0,
+    "Mesh.OptimizeThreshold": 0.3,
     "Mesh.RandomFactor": 1e-9,
+    "Mesh.RandomFactor3D": 1e-12,
     "Mesh.RecombineAll": 0,
     "Mesh.Renumber": 0,
     "Mesh.Smoothing": 0,  # it would double the time, for 1% in quality

@@ -54,6 +54,12 @@ class Holes:
         for kind, rows in zip(kinds, np.split(order, starts)[1:], strict=True):
             yield self.forms[kind], rows
 
+    def count_outside(self, lower: Floats, upper: Floats) -> int:
+        """How many holes plainly miss the box with these corners."""
+        reach = np.reshape([form.reach for form in self.forms], (-1, len(lower)))[self.kinds]
+        gaps = np.maximum(lower - self.centers, self.centers - upper)
+        return int((gaps > reach * self.radii[:, None]).any(axis=1).sum())
+
     def distances(self, points: Floats) -> Floats:
         """The signed distance (holes, n) from each hole to its own points (holes, n, d)."""
         distances = np.empty(points.shape[:2])

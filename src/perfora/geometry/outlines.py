@@ -25,6 +25,13 @@ class Piece(NamedTuple):
     v: Pair = (0, 0)
     sweep: float = 0
 
+    def at(self, t: float) -> Pair:
+        along_u, along_v = cos(t * self.sweep), sin(t * self.sweep)
+        return (
+            self.base[0] + t * self.chord[0] + self.u[0] * along_u + self.v[0] * along_v,
+            self.base[1] + t * self.chord[1] + self.u[1] * along_u + self.v[1] * along_v,
+        )
+
     def turns(self) -> list[float]:
         """The inner parameters at which a coordinate is extreme."""
         if not self.sweep:
@@ -99,7 +106,7 @@ class Outline:
     def at(self, parameters: Floats) -> Floats:
         """The points (n, 2) with these parameters."""
         whole, t = np.divmod(parameters[:, None], 1)
-        rows = self._table[whole[:, 0].astype(int) % len(self.pieces)]
+        rows = self._table.take(whole[:, 0].astype(int), axis=0, mode="wrap")
         base, chord, u, v, sweep = (rows[:, first : first + 2] for first in range(0, 9, 2))
         return base + t * chord + u * np.cos(t * sweep) + v * np.sin(t * sweep)
 
@@ -118,7 +125,7 @@ class Outline:
     @cached_property
     def coarsest(self) -> float:
         """The longest segment that it may have."""
-        return self._region.length / SEGMENTS * 1.001
+        return self._region.length / SEGMENTS * 1.002  # the region's chords fall short
 
     @cached_property
     def finest(self) -> float:
@@ -131,7 +138,7 @@ class Outline:
 
     @cached_property
     def _region(self) -> shapely.Polygon:
-        steps = [np.arange(0, 1, 1 / 64 if piece.sweep else 1) for piece in self.pieces]
+        steps = [np.arange(0, 1, 1 / 32 if piece.sweep else 1) for piece in self.pieces]
         return shapely.Polygon(self.at(np.concatenate([i + t for i, t in enumerate(steps)])))
 
 

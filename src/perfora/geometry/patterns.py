@@ -23,7 +23,7 @@ def repeat(pattern: Pattern, lower: Floats, upper: Floats) -> Holes:
             "no hole fits, for the first centre is half a pitch in. Use a finer pitch."
         )
 
-    offsets = first + steps * np.stack(np.indices(counts.astype(int).tolist()), axis=-1)
+    offsets = first + steps * np.moveaxis(np.indices(counts.astype(int).tolist()), 0, -1)
     if pattern.lattice == "staggered":
         offsets[:, 1::2, ..., 0] += pattern.pitch / 2
     present = offsets[..., 0] < room[0]

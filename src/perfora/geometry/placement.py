@@ -61,7 +61,7 @@ def _holes(shape: schema.Section, earlier: list[Holes], lower: Floats, upper: Fl
 
 def _slot(slot: schema.Slot) -> Holes:
     slenderness = rounded(slot.width / slot.length)
-    form = Outline.slot(slenderness, slot.angle) if slenderness < 1 else Ball(2)
+    form = Outline.slot(slenderness, slot.angle) if slenderness < 0.999 else Ball(2)
     return Holes.of(form, slot.center, slot.length / 2)
 
 

@@ -15,7 +15,10 @@ from perfora.geometry.tiles import Tile
 from perfora.geometry.triangulation import Triangulation
 
 _FACING = 0.35  # of a cell: a rim vertex this near to an edge gets a node opposite it
-_JOG = 64  # quanta
+_JOG = 64  # quanta: shorter sides come of rounding
+
+type Line = tuple[int, float]
+"""An axis, and a level along it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,21 +35,16 @@ def triangulate(tile: Tile, size: Floats) -> Triangulation | None:
     """The mesh of a tile that measures `size`; None if it has no solid."""
     extent = np.array(tile.extent, dtype=float)
     vertices = _vertices(tile)
-    edges = {}
-    for axis in (0, 1):
-        for level in (0, extent[axis]):
-            _weld(vertices, axis, level)
-    for axis in (0, 1):
-        for level in (0, extent[axis]):
-            edges[axis, level] = _edge_nodes(vertices, axis, level, extent[1 - axis], tile.sizes)
-    void = _void(vertices)
-    parts = _solid_parts(void, vertices, extent)
+    lines = [(axis, level) for axis in (0, 1) for level in (0.0, extent[axis])]
+    welded = _welded(vertices, lines)
+    void = _void(welded, vertices.rims)
+    parts = _solid_parts(void, welded, extent)
     if not parts:
         return None
 
+    edges = {line: _edge_nodes(line, extent, vertices, welded, tile.sizes) for line in lines}
     outside = np.linalg.norm(vertices.points - vertices.points.clip(0, extent), axis=1)
-    felt = tile.sizes.refines(vertices.sizes)
-    felt &= vertices.sizes + GRADING * outside < tile.sizes.bulk
+    felt = tile.sizes.felt(vertices.sizes, outside)
     refinement = partial(finer_near, vertices.points[felt], vertices.sizes[felt], tile.sizes.bulk)
     points, cells = _united(
         [fill(*_boundary(part, edges), tile.sizes.bulk, refinement) for part in parts]
@@ -70,46 +68,57 @@ def _vertices(tile: Tile) -> _Vertices:
     )
 
 
-def _weld(vertices: _Vertices, axis: int, level: float) -> None:
-    """Bring together vertices that all but coincide on a grid line."""
-    along = vertices.points[:, 1 - axis]
-    rows = np.flatnonzero(vertices.points[:, axis] == level)
-    rows = rows[np.argsort(along[rows], kind="stable")]
-    tolerances = vertices.tolerances[rows]
-    for gap in np.flatnonzero(np.diff(along[rows]) < np.minimum(tolerances[1:], tolerances[:-1])):
-        along[rows[gap + 1]] = along[rows[gap]]
+def _welded(vertices: _Vertices, lines: list[Line]) -> Floats:
+    """The points, with those that all but coincide on one of the lines brought together."""
+    points = vertices.points.copy()
+    for axis, level in lines:
+        along = points[:, 1 - axis]
+        rows = np.flatnonzero(points[:, axis] == level)
+        rows = rows[np.argsort(along[rows], kind="stable")]
+        tolerances = np.minimum(vertices.tolerances[rows[1:]], vertices.tolerances[rows[:-1]])
+        for gap in np.flatnonzero(np.diff(along[rows]) < tolerances):
+            along[rows[gap + 1]] = along[rows[gap]]
+    return points
 
 
 def _edge_nodes(
-    vertices: _Vertices, axis: int, level: float, length: float, sizes: Sizes
+    line: Line, extent: Floats, vertices: _Vertices, welded: Floats, sizes: Sizes
 ) -> Floats:
-    """Where the nodes of an edge are. It depends on nothing that the neighbour does not see."""
+    """Where the nodes of an edge are.
+
+    The neighbour must find the same, and it welds on other lines: so `welded` counts only
+    on this one.
+    """
+    axis, level = line
+    length = extent[1 - axis]
     along, across = vertices.points[:, 1 - axis], np.abs(vertices.points[:, axis] - level)
-    felt = sizes.refines(vertices.sizes) & (vertices.sizes + GRADING * across < sizes.bulk)
+    felt = sizes.felt(vertices.sizes, np.hypot(across, along - along.clip(0, length)))
     sources = np.column_stack([along[felt], across[felt]])
 
     def size(points: Floats) -> Floats:
         graded = vertices.sizes[felt] + GRADING * cdist(points, sources)
         return graded.min(axis=1, initial=sizes.bulk)
 
-    knots = np.linspace(0, length, 2 + int(length / sizes.bulk))
-    ruler = Ruler.along(lambda at: np.outer(at, [1, 0]), size, knots)
+    ruler = Ruler.even(0, length, length / sizes.bulk)
+    if felt.any():
+        knots = np.linspace(0, length, 2 + int(2 * length / sizes.bulk))
+        ruler = Ruler.along(lambda at: at[:, None] * (1, 0), size, knots)
     within = (along > 0) & (along < length)
-    marks = [0, length, *along[within & (across == 0)]]
+    marks = [0, length, *welded[within & (across == 0), 1 - axis]]
     # Across a thin gap, nodes that face each other make right angles; others make flat cells.
     facing = within & (across > 0) & (across < _FACING * vertices.sizes)
     for _, at, cell in sorted(
         zip(across[facing], along[facing], vertices.sizes[facing], strict=True)
     ):
-        if np.abs(np.subtract(marks, at)).min() > _FACING * cell:
+        if all(abs(mark - at) > _FACING * cell for mark in marks):
             marks.append(at)
     return np.unique(np.round(ruler.divide(np.unique(marks))))
 
 
-def _void(vertices: _Vertices) -> shapely.Geometry:
-    if not len(vertices.rims):
+def _void(points: Floats, rims: Ints) -> shapely.Geometry:
+    if not len(rims):
         return shapely.Polygon()
-    polygons = shapely.polygons(shapely.linearrings(vertices.points, indices=vertices.rims))
+    polygons = shapely.polygons(shapely.linearrings(points, indices=rims))
     # Snapping can flatten the tip of a hole onto a grid line.
     flawed = ~shapely.is_valid(polygons)
     polygons[flawed] = shapely.make_valid(
@@ -118,11 +127,9 @@ def _void(vertices: _Vertices) -> shapely.Geometry:
     return shapely.union_all(polygons)
 
 
-def _solid_parts(
-    void: shapely.Geometry, vertices: _Vertices, extent: Floats
-) -> list[shapely.Polygon]:
+def _solid_parts(void: shapely.Geometry, vertices: Floats, extent: Floats) -> list[shapely.Polygon]:
     """The polygons of solid, without the short sides left where two rims cross."""
-    known = vertices.points @ [1, 1j]
+    known = vertices @ [1, 1j]
     parts = []
     for part in shapely.get_parts(shapely.box(0, 0, *extent).difference(void)):
         if part.is_empty:
@@ -156,7 +163,7 @@ def _tidied(ring: Floats, known: np.ndarray, extent: Floats) -> Floats:
     return ring
 
 
-def _boundary(part: shapely.Polygon, edges: dict[tuple[int, float], Floats]) -> tuple[Floats, Ints]:
+def _boundary(part: shapely.Polygon, edges: dict[Line, Floats]) -> tuple[Floats, Ints]:
     """The points and segments round a polygon, with the nodes of the tile's edges put in."""
     starts, stops = [], []
     for ring in shapely.get_rings(part):

@@ -2,6 +2,8 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import accumulate, pairwise
+from math import ceil
 from typing import Self
 
 import numpy as np
@@ -28,10 +30,14 @@ class Sizes:
         """Whether a rim is so much finer than the bulk that the cells near it must be graded."""
         return np.less(size, 0.8 * self.bulk)
 
+    def felt(self, size: Floats, distance: Floats) -> np.ndarray:
+        """Whether a rim with this size makes cells finer at this distance."""
+        return self.refines(size) & (size + GRADING * distance < self.bulk)
+
     def influence(self, finest: Floats | float, coarsest: Floats | float) -> Floats:
         """How far from a hole with these rim sizes the mesh can depend on it."""
         graded = np.where(self.refines(finest), (self.bulk - finest) / GRADING, 0)
-        return np.maximum(graded, coarsest / 2) + self.least
+        return np.maximum(graded, coarsest / 2) + finest / 50 + self.least
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +46,11 @@ class Ruler:
 
     parameters: Floats
     cells: Floats
+
+    @classmethod
+    def even(cls, start: float, stop: float, cells: float) -> Self:
+        """For a curve whose cells are evenly spread over its parameters."""
+        return cls(np.array([start, stop]), np.array([0, cells]))
 
     @classmethod
     def along(
@@ -57,14 +68,11 @@ class Ruler:
             between = knots[coarse] + np.outer([0.25, 0.5, 0.75], np.diff(knots)[coarse])
             knots = np.sort(np.append(knots, between))
 
-    def measure(self, parameters: Floats) -> Floats:
-        return np.interp(parameters, self.parameters, self.cells)
-
     def divide(self, marks: Floats) -> Floats:
         """The rising parameters `marks`, with evenly filled cells between them."""
-        measured = self.measure(marks)
-        counts = np.maximum(np.ceil(np.diff(measured) - 0.02), 1).astype(int)
-        positions = np.append(0, np.cumsum(counts))
+        measured = np.interp(marks, self.parameters, self.cells)
+        counts = (max(ceil(stop - start - 0.02), 1) for start, stop in pairwise(measured.tolist()))
+        positions = [0, *accumulate(counts)]
         cells = np.interp(np.arange(positions[-1] + 1), positions, measured)
         parameters = np.interp(cells, self.cells, self.parameters)
         parameters[positions] = marks

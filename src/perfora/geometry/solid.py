@@ -39,9 +39,6 @@ class SolidMesher:
     def triangulate(self, tile: Tile, size: Floats) -> Triangulation | None:
         """The mesh of a tile that measures `size`; None if it has no solid."""
         extent, cavities = _contents(tile)
-        corners = np.indices((2, 2, 2)).reshape(3, -1).T * extent
-        if any((cavity.sides(corners) < 0).all() for cavity in cavities):
-            return None
         border = self._border(tile, cavities)
         mesh = _carved(extent, cavities, tile.sizes, border)
         cells = mesh.cells[~mesh.hollow(mesh.cells)]
@@ -67,14 +64,16 @@ class SolidMesher:
     def _border(self, tile: Tile, cavities: list[Cavity]) -> _Border:
         owners = np.repeat(np.arange(len(cavities)), [len(cavity.surfaces) for cavity in cavities])
         points, facets, known, seen, slots = [], [], [], [], []
-        for axis in np.flatnonzero(tile.extent):
+        count = 0
+        for axis in np.flatnonzero(tile.extent).tolist():
             for level in (0, tile.extent[axis]):
                 side, kept = tile.side(axis, level)
                 mesh = self._side(side)
-                facets.append(mesh.cells + sum(map(len, points)))
+                facets.append(mesh.cells + count)
+                count += len(mesh.points)
                 points.append(mesh.points + level * np.eye(3)[axis])
                 known.append(mesh.sides)
-                seen.append(np.isin(owners, kept))
+                seen.append(np.flatnonzero(np.isin(owners, kept)))
                 on_edge = np.where(mesh.points == mesh.extent, 0, mesh.points).sum(axis=1)
                 slots.append(np.where(mesh.walls() > 0, on_edge, np.arange(len(on_edge))))
 
@@ -84,7 +83,7 @@ class SolidMesher:
         sides = sides_of(cavities, merged)
         own_numbers = np.split(numbers, np.cumsum([len(part) for part in points])[:-1])
         for nodes, columns, recorded in zip(own_numbers, seen, known, strict=True):
-            sides[np.ix_(nodes, columns)] = recorded
+            sides[nodes[:, None], columns] = recorded
         slot_numbers = np.concatenate(slots)[first].astype(np.int64)
         return _Border(merged, numbers[np.concatenate(facets)], sides, slot_numbers)
 

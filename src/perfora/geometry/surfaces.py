@@ -1,6 +1,7 @@
 """A hole in 3D as the points inside all of a few surfaces, each with a signed distance."""
 
 from dataclasses import dataclass
+from functools import reduce
 from math import isfinite
 from typing import Self
 
@@ -93,7 +94,7 @@ class Cavity:
         return cls((Wall(center, axis, cut.radius), *caps), size, min(_SNAP * size, height / 4))
 
     def distance(self, points: Floats) -> Floats:
-        return np.max([surface.distance(points) for surface in self.surfaces], axis=0)
+        return reduce(np.maximum, (surface.distance(points) for surface in self.surfaces))
 
     def sides(self, points: Floats) -> Ints:
         """For each point and surface: -1 inside, 0 on it, 1 outside."""

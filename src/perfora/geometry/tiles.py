@@ -36,6 +36,15 @@ class Tile:
     sizes: Sizes
     cuts: tuple[Cut, ...]
 
+    def is_swallowed(self) -> bool:
+        """Whether it lies deep in one hole, which may then be too large to be worth dividing."""
+        middle = np.divide([self.extent], 2)
+        return any(
+            radius * form.distance((middle - center) / radius)[0] < -np.linalg.norm(middle)
+            for form, center, radius in self.cuts
+            if 2 * radius > SPAN
+        )
+
     def side(self, axis: int, level: int) -> tuple["Tile", list[int]]:
         """The flat tile at a level along an axis, and which of the cuts it keeps."""
         extent = np.array(self.extent)

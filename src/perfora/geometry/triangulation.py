@@ -54,10 +54,8 @@ class Triangulation:
         faces = np.where(on_face.any(axis=1), on_face.argmax(axis=1), INSIDE)
         rim = faces == INSIDE
         rim[~rim] = is_open(facets[~rim])
-        seals = [
-            _checksum(np.delete(shares[facets[~rim & (faces == face)]], face // 2, axis=2))
-            for face in range(on_face.shape[1])
-        ]
+        seals = np.zeros(on_face.shape[1], dtype=np.uint64)
+        np.add.at(seals, faces[~rim], _fingerprints(shares[facets[~rim]], faces[~rim] // 2))
         return cls(
             shares * size,
             cells,
@@ -68,16 +66,17 @@ class Triangulation:
             facet_cells,
             faces,
             rim,
-            np.array(seals),
+            seals.view(np.int64),
         )
 
 
-def _checksum(corners: Floats) -> int:
-    """A number for facets (facets, nodes, axes), whatever their order; 0 for none."""
+def _fingerprints(corners: Floats, axes: Ints) -> np.ndarray:
+    """A number for each facet (facets, nodes, d), the same from both sides of the face it is on."""
+    corners[np.arange(len(axes)), :, axes] = 0
     nodes = np.zeros(corners.shape[:2], dtype=np.uint64)
     for coordinates in np.moveaxis(np.round(corners * 2**40).astype(np.uint64), 2, 0):
         nodes = _stirred(nodes + coordinates)
-    return int(_stirred(nodes.sum(axis=1)).sum() >> 2)
+    return _stirred(nodes.sum(axis=1))
 
 
 def _stirred(numbers: np.ndarray) -> np.ndarray:
