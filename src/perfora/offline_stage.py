@@ -113,7 +113,7 @@ class OfflineStage:
 
         skeleton = Skeleton(share, self.solid.batches, self.condensed, self._depth())
         if settings.layers == "auto":
-            layers = offline_layers(skeleton, settings.stabilize)
+            layers = offline_layers(skeleton, settings.stabilize, settings.basis == "constrained")
         else:
             layers = np.broadcast_to(np.array(settings.layers), share.grid.size)
         responses = keeps_responses(d, int(layers.max()))

@@ -13,13 +13,11 @@ from perfora.elasticity.solid import NAME_BITS, Field, Solid
 from perfora.multiscale.coarse import CoarseSpace, Family
 from perfora.multiscale.correct import Judge, Step, estimate_error
 from perfora.multiscale.hats import hats
-from perfora.multiscale.layers import settle_layers
+from perfora.multiscale.layers import online_layers
 from perfora.multiscale.offline import Loading, OfflineSpace, State
 from perfora.multiscale.patches import PLAIN, RELAXED, Patches, row_by_row
 from perfora.multiscale.skeleton import Box
 from perfora.parallel.sharing import find
-
-_DECAY = 1e-2
 
 
 @dataclass(frozen=True)
@@ -89,7 +87,7 @@ class Enricher:
             return residuals[number].names, residuals[number].load
 
         if self._settings.layers is None:
-            layers = settle_layers(skeleton, cores, source, _DECAY, alike=False)
+            layers = online_layers(skeleton, cores, source)
         else:
             layers = dict.fromkeys(cores, self._settings.layers)
         boxes = {n: core.grown(layers[n], self._grid.shape) for n, core in cores.items()}

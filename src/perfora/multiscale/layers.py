@@ -5,6 +5,7 @@ the squared energy distance between the two solutions. That measures what the na
 """
 
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -16,54 +17,91 @@ from perfora.parallel.sharing import find
 
 MOST_LAYERS = {2: 6, 3: 2}
 
+_OFFLINE_ACCURACY = 0.03
+_ONLINE_ACCURACY = 1e-2
+# Functions decay as the constrained ones do, and rounding does not yet swamp their differences.
+_NEARLY_CONSTRAINED = 100.0
+
 Source = Callable[[int], tuple[Ints, Floats]]
 """From a patch's number to the names of some coordinates, and loads (names, k) on them."""
 
 
-def settle_layers(
-    skeleton: Skeleton, cores: Mapping[int, Box], source: Source, accuracy: float, alike: bool
-) -> dict[int, int]:
-    """For each core, the fewest layers at which one more changes its solutions by under
-    `accuracy`.
+def offline_layers(skeleton: Skeleton, stabilized: bool, constrained: bool) -> Ints:
+    """The layers of every block of the grid. Collective.
 
-    Args:
-        alike: whether equal patches have equal loads, and need solving only once.
+    The coarse grid leaves an error of order H, so truncation may leave as much. Without
+    stabilisers it spoils the displacement rather than the strain, which costs another factor H.
     """
-    shape, most = skeleton.grid.shape, MOST_LAYERS[skeleton.grid.dimension]
-    chosen, work = dict.fromkeys(cores, most), dict[int, Floats]()
-    pending = list(cores)
-    with skeleton.team.together(), Patches(skeleton, RELAXED) as patches:
-        for layers in range(1, most + 1):
-            boxes = {number: cores[number].grown(layers, shape) for number in pending}
-            pending = []
-            groups = equal_patches(skeleton, boxes)
-            for group in skeleton.team.each(
-                f"Measuring decay, layer {layers}",
-                groups if alike else [[n] for g in groups for n in g],
-            ):
-                names, loads = source(first := group[0])
-                subject = f"the patch of {skeleton.grid.describe(first)}"
-                rows, values = patches.solve(boxes[first], names, loads, subject)
-                places = find(rows, names)
-                done = np.sum(loads[places >= 0] * values[places[places >= 0]], axis=0)
-                for number in group:
-                    if number in work and np.sum(done - work[number]) <= accuracy**2 * np.sum(done):
-                        chosen[number] = layers - 1
-                    else:
-                        work[number] = done
-                        pending.append(number)
-    return chosen
-
-
-def offline_layers(skeleton: Skeleton, stabilized: bool) -> Ints:
-    """The layers of every block of the grid, judged by its modes' functions. Collective."""
 
     def source(number: int) -> tuple[Ints, Floats]:
-        return skeleton.members[number].names, skeleton.own[number].reduced.moments
+        block = skeleton.own[number]
+        loads = block.reduced.energy @ block.hats if stabilized else block.reduced.moments
+        return skeleton.members[number].names, loads
 
+    accuracy = _OFFLINE_ACCURACY / max(skeleton.grid.shape) ** (1 if stabilized else 2)
+    weight = _NEARLY_CONSTRAINED if constrained and not stabilized else RELAXED
     cores = {n: Box(skeleton.members[n].index, skeleton.members[n].index) for n in skeleton.own}
-    accuracy = 1e-2
-    chosen = settle_layers(skeleton, cores, source, accuracy, alike=True)
+    probe = _Probe(skeleton, cores, source, weight, alike=True)
+    work = probe.work(list(cores), 1)
+    # The penalty holds all but 1 / weight of the work, and does not decay.
+    chosen = probe.settle(work, {n: accuracy**2 / weight * done for n, done in work.items()})
     layers = np.zeros(skeleton.grid.size, dtype=np.int64)
     layers[list(chosen)] = list(chosen.values())
     return np.maximum(skeleton.team.reduce(layers), 1)
+
+
+def online_layers(skeleton: Skeleton, cores: Mapping[int, Box], source: Source) -> dict[int, int]:
+    """The layers of this rank's marked neighbourhoods, given their residuals. Collective.
+
+    All may leave the same error, so one with little residual needs few layers.
+    """
+    probe = _Probe(skeleton, cores, source, RELAXED, alike=False)
+    work = probe.work(list(cores), 1)
+    total, count = skeleton.team.reduce([float(sum(work.values())), len(work)])
+    return probe.settle(work, dict.fromkeys(work, _ONLINE_ACCURACY**2 * total / max(count, 1)))
+
+
+@dataclass(frozen=True, eq=False)
+class _Probe:
+    """Solves for the loads of each core on ever wider patches. Its methods are collective.
+
+    Attributes:
+        weight: that of s(π·, π·) in the operator.
+        alike: whether equal patches have equal loads, and need solving only once.
+    """
+
+    skeleton: Skeleton
+    cores: Mapping[int, Box]
+    source: Source
+    weight: float
+    alike: bool
+
+    def settle(self, work: Mapping[int, float], allowed: Mapping[int, float]) -> dict[int, int]:
+        """From the work at one layer, the fewest at which one more adds no more than allowed."""
+        most = MOST_LAYERS[self.skeleton.grid.dimension]
+        chosen = dict.fromkeys(work, most)
+        for layers in range(1, most):
+            wider = self.work(list(work), layers + 1)
+            settled = {n for n in work if wider[n] - work[n] <= allowed[n]}
+            chosen.update(dict.fromkeys(settled, layers))
+            work = {n: done for n, done in wider.items() if n not in settled}
+            if not self.skeleton.team.reduce(len(work)):
+                break
+        return chosen
+
+    def work(self, numbers: list[int], layers: int) -> dict[int, float]:
+        """The work that the loads of some cores do on their own solutions."""
+        skeleton, work = self.skeleton, dict[int, float]()
+        boxes = {n: self.cores[n].grown(layers, skeleton.grid.shape) for n in numbers}
+        groups = equal_patches(skeleton, boxes)
+        if not self.alike:
+            groups = [[number] for group in groups for number in group]
+        with skeleton.team.together(), Patches(skeleton, self.weight) as patches:
+            for group in skeleton.team.each(f"Measuring decay, layer {layers}", groups):
+                names, loads = self.source(first := group[0])
+                subject = f"the patch of {skeleton.grid.describe(first)}"
+                rows, values = patches.solve(boxes[first], names, loads, subject)
+                places = find(rows, names)
+                done = np.sum(loads[places >= 0] * values[places[places >= 0]])
+                work.update(dict.fromkeys(group, float(done)))
+        return work
