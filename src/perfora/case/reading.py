@@ -21,12 +21,12 @@ def load_case(path: Path | str, overrides: Sequence[str] = ()) -> Case:
     document = read_yaml(path)
     for option in overrides:
         document = with_option(document, option)
-    return _case(document, Path(path).parent)
+    return checked_case(document, Path(path).parent)
 
 
 def case_from(data: Mapping[str, Any], folder: Path | None = None) -> Case:
     """The case with the keys of a case file. Paths start at `folder`, or at the working one."""
-    return _case(Document(data), folder or Path())
+    return checked_case(Document(data), folder or Path())
 
 
 def with_values(case: Case, values: Mapping[str, Any], folder: Path | None = None) -> Case:
@@ -37,7 +37,7 @@ def with_values(case: Case, values: Mapping[str, Any], folder: Path | None = Non
     document = Document(plain(case))
     for key, value in values.items():
         document = with_value(document, key, value)
-    return _case(document, folder or Path())
+    return checked_case(document, folder or Path())
 
 
 def check_dimension(case: Case, dimension: int) -> None:
@@ -46,7 +46,8 @@ def check_dimension(case: Case, dimension: int) -> None:
     Document(data).validated(Case, replace(_setting(data, None), dimension=dimension))
 
 
-def _case(document: Document, folder: Path) -> Case:
+def checked_case(document: Document, folder: Path) -> Case:
+    """The case in a document, whose paths start at `folder`."""
     return document.validated(Case, _setting(document.data, Path(folder).absolute()))
 
 
