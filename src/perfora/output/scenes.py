@@ -78,6 +78,7 @@ def render(scene: Scene, pixels: tuple[int, int]) -> tuple[np.ndarray, Floats | 
         return part
 
     plotter = pyvista.Plotter(off_screen=True, window_size=[_OVERSAMPLING * n for n in pixels])
+    plotter.disable_anti_aliasing()
     plotter.background_color = pyvista.Color("white")
     surface, (least, most) = moved(scene.surface), scene.limits
     surface[scene.field] = (surface[scene.field] - least) / (most - least)
