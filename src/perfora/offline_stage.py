@@ -1,6 +1,5 @@
 """The offline stage: built, read from a file, or in part taken over from an earlier one."""
 
-import tempfile
 from operator import attrgetter
 from pathlib import Path
 from typing import Any
@@ -24,6 +23,7 @@ from perfora.multiscale.layers import MOST_LAYERS, offline_layers
 from perfora.multiscale.offline import OfflineSpace
 from perfora.multiscale.skeleton import Skeleton
 from perfora.output.basis_file import read_blocks, read_header, save_basis
+from perfora.output.folder import require_writable
 from perfora.output.identity import identity, require_match
 from perfora.output.xdmf import cells_within
 from perfora.parallel.grid import partition
@@ -57,10 +57,12 @@ class OfflineStage:
         earlier: "OfflineStage | None",
     ) -> None:
         self._team = team
-        if file and team.on_root(lambda: _exists_or_can(file)):
+        if file and team.on_root(file.exists):
             with stopwatch.stage("offline"):
                 self._load(case, file)
         else:
+            if file:
+                team.on_root(lambda: require_writable(file.parent, file))
             with stopwatch.stage("mesh"):
                 share = self._mesh(case, earlier)
             with stopwatch.stage("offline"):
@@ -78,7 +80,7 @@ class OfflineStage:
         self.halo = len(self.space.skeleton.members) - len(self.space.skeleton.own)
 
     def save(self, file: Path) -> None:
-        self._team.on_root(lambda: _exists_or_can(file))
+        self._team.on_root(lambda: require_writable(file.parent, file))
         settings = self._team.on_root(lambda: identity(self._asked))
         settings["chosen_layers"] = self.space.layers.tolist()
         save_basis(file, self.solid.share, self.space, settings)
@@ -201,17 +203,3 @@ class OfflineStage:
                 "spectral_gap_at": (grid.corner(weakest) + grid.spacing / 2).tolist(),
             },
         }
-
-
-def _exists_or_can(file: Path) -> bool:
-    """Whether a basis file exists; an InputError if it does not and cannot."""
-    if file.exists():
-        return True
-    try:
-        file.parent.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=file.parent).close()
-    except OSError as error:
-        raise InputError(
-            f"{file}: the basis cannot be saved here ({error.strerror}). Name another file."
-        ) from error
-    return False

@@ -42,7 +42,7 @@ class Plan:
     def of(cls, body: Body, shape: tuple[int, ...], team: Team) -> "Plan":
         grid = Grid.over(body.lower, body.upper, shape)
         nodes, labels = body.census(grid, team)
-        marks = np.random.default_rng(0).integers(1, 2**24, labels.max() + 1)[labels]
+        marks = np.random.default_rng(0).integers(1, 2**24, int(labels.max()) + 1)[labels]
         weights = np.random.default_rng(1).integers(1, 2**24, (3,) * grid.dimension)
         patches = convolve(marks.reshape(shape, order="F"), weights, mode="constant").ravel("F")
         return cls(grid, nodes, _rarity(labels) * (nodes > 0), _rarity(patches) * (nodes > 0))
@@ -132,13 +132,15 @@ def _candidates(body: Body, tiles: tuple[int, ...] | None) -> list[tuple[int, ..
     repeats = np.divide(sizes, body.periods, np.zeros(d), where=body.periods > 0)
     repeats = np.where(np.abs(repeats - repeats.round()) < 1e-6, repeats.round(), 0).astype(int)
     shapes = []
-    for factor in (1, 0.5, 2, 4, 0.25) if best == _BEST_NODES[d] else (1,):
+    for factor in (1, 0.5, 0.25, 2, 4):
+        if factor > 1 and body.nodes < 6**d * best * factor:
+            continue
         wanted = _divisions(sizes, min(body.nodes / (best * factor), MOST_BLOCKS))
         if tiles:
             shapes.append(tuple(map(_nearest_divisor, tiles, wanted)))
             continue
         shapes.append(tuple(np.maximum(wanted.round(), 1).astype(int).tolist()))
-        if repeats.any() and best == _BEST_NODES[d]:
+        if repeats.any():
             shapes.append(tuple(map(_in_step, repeats.tolist(), wanted)))
     return [shape for shape in dict.fromkeys(shapes) if prod(shape) <= 2 * MOST_BLOCKS]
 

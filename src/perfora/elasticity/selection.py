@@ -106,7 +106,8 @@ class Selection:
 
 def require_picks(selection: Selection, case: Case) -> None:
     """Raise one InputError for all the selectors of a case that pick nothing. Collective."""
-    wanted = [(selection.nodes, s.at, f"supports[{i}].at") for i, s in enumerate(case.supports)]
+    wanted: list[tuple[Callable, Selector | None, str]] = []
+    wanted += [(selection.nodes, s.at, f"supports[{i}].at") for i, s in enumerate(case.supports)]
     wanted += [
         (selection.cells, m.region, f"material[{i}].in") for i, m in enumerate(case.material)
     ]

@@ -29,7 +29,8 @@ def without_islands(share: Share, held: Mapping[int, Ints], drop: bool) -> Share
     count = int(piece_of.max()) + 1
 
     measures = {mesh: _measure(mesh) for mesh in share.meshes}
-    sizes, witnesses = np.zeros(count), {}
+    sizes = np.zeros(count)
+    witnesses: dict[int, Floats] = {}
     restraints: list[tuple[int, Floats]] = []
     for block, corner, start in zip(share.blocks, share.corners, starts, strict=True):
         mesh = block.mesh
@@ -79,7 +80,7 @@ def without_islands(share: Share, held: Mapping[int, Ints], drop: bool) -> Share
 def _pieces(share: Share) -> tuple[Ints, Ints]:
     """Number the rigid parts of all blocks; give each block's first, and each part's piece."""
     counts = np.array([block.mesh.parts.max() + 1 for block in share.blocks], dtype=np.int64)
-    first, total = share.team.offset(counts.sum())
+    first, total = share.team.offset(int(counts.sum()))
     starts = first + np.cumsum(counts) - counts
     borders = {mesh: _border_facets(mesh) for mesh in share.meshes}
     keys = {block.number: _mix(block.keys[borders[block.mesh][0]]) for block in share.blocks}

@@ -14,7 +14,6 @@ import numpy as np
 from scipy.sparse import bsr_array
 
 from perfora.arrays import Floats, Ints, Mask
-from perfora.elasticity.rigid import null_motions
 from perfora.elasticity.solid import Kind, Solid
 from perfora.multiscale.cholesky import Cholesky, factor
 from perfora.multiscale.hats import hats
@@ -97,8 +96,9 @@ def analyse(
     stiffness, weight = solid.matrices(kind, weighted=True)
     weight.data *= auxiliary.penalty
     cholesky, schur = factor(stiffness, kind.mesh.points, kind.interface)
-    null = null_motions(kind.mesh)
-    spectrum = lowest_modes(cholesky, schur, weight, null, auxiliary.modes, auxiliary.threshold)
+    spectrum = lowest_modes(
+        cholesky, schur, weight, kind.mesh, auxiliary.modes, auxiliary.threshold
+    )
     return stiffness, cholesky, schur, spectrum, weigh(weight, spectrum.modes)
 
 

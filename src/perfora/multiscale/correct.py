@@ -36,18 +36,18 @@ def correct(
     estimators = [Estimator(tolerance, limit) for _ in range(start.vector.shape[1])]
     choices: list[int | None] = [None] * len(estimators)
     iterates, errors = {0: start.vector}, [judge(start)]
-    for count, (vector, steps, norms) in enumerate(corrections(space, loading, start), start=1):
+    for count, (vector, energies) in enumerate(corrections(space, loading, start), start=1):
         for column, estimator in enumerate(estimators):
             if choices[column] is None:
-                estimator.add(steps[column], norms[column])
+                estimator.add(*energies[:, column])
                 choices[column] = estimator.choice
         if None not in choices:
             break
         if count <= limit:
             iterates[count] = vector
             errors.append(judge(State(vector, loading.rest)))
-        if count <= limit and np.all(steps > 2 * tolerance * norms):
-            del iterates[count - 1]  # It is not the last, and cannot be within the tolerance.
+        if count <= limit and not any(e.may_choose_previous() for e in estimators):
+            del iterates[count - 1]
 
     chosen = [choice or 0 for choice in choices]
     vector = np.stack([iterates[choice][:, i] for i, choice in enumerate(chosen)], axis=1)
@@ -72,8 +72,8 @@ def correct(
 def estimate_error(space: OfflineSpace, loading: Loading, state: State) -> float:
     """The relative energy error of one load case, from correction steps that are not kept."""
     estimator = Estimator(tolerance=0, limit=0)
-    for _, steps, norms in corrections(space, loading, state):
-        estimator.add(steps[0], norms[0])
+    for _, energies in corrections(space, loading, state):
+        estimator.add(*energies[:, 0])
         if estimator.choice is not None:
             break
     return float(estimator.errors[0])
@@ -81,8 +81,8 @@ def estimate_error(space: OfflineSpace, loading: Loading, state: State) -> float
 
 def corrections(
     space: OfflineSpace, loading: Loading, start: State
-) -> Iterator[tuple[Floats, Floats, Floats]]:
-    """Yield for ever: the next vector, and the energy norms of the step and of the iterate.
+) -> Iterator[tuple[Floats, Floats]]:
+    """Yield for ever: the next vector, and for each load case what `Estimator.add` takes.
 
     The first step also makes each block exact inside, given its interface. That leaves a
     problem on the interfaces alone, so no later step touches the fine mesh.
@@ -117,16 +117,11 @@ def corrections(
 
         vector = vector + change
         forces = skeleton.energy(vector)
-        energy = np.maximum(skeleton.dot(vector, forces) + rest_energy, rounding(skeleton, vector))
+        energy = skeleton.dot(vector, forces) + rest_energy
         if not np.isfinite(gain + energy).all():
             raise PerforaError(NOT_FINITE)
-        yield vector, np.sqrt(gain), np.sqrt(energy)
+        yield vector, np.array([gain, energy, skeleton.dot(skeleton.diagonal * vector, vector)])
         residual, searches, gain = loading.vector - forces, [], np.zeros(columns)
-
-
-def rounding(skeleton: Skeleton, vector: Floats) -> Floats:
-    """The energy that rounding alone gives a vector: all that a rigid motion has."""
-    return 1e-15 * skeleton.dot(skeleton.diagonal * vector, vector)
 
 
 def squared_distance(skeleton: Skeleton, left: Rest, right: Rest | None, columns: int) -> Floats:

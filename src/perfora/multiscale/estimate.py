@@ -6,6 +6,7 @@ matter. Nothing here needs the fine solution.
 """
 
 from dataclasses import dataclass, field
+from math import sqrt
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from perfora.arrays import Floats
 
 _MOST_STEPS_AHEAD = 20
 _NEGLIGIBLE = 0.15  # Of an error, for all later steps laid end to end; it then grows by 1%.
-_ROUNDING = 1e-13
+_ROUNDING = 1e-16
 
 
 @dataclass
@@ -28,12 +29,24 @@ class Estimator:
     tolerance: float
     limit: int
     _steps: list[float] = field(default_factory=list)
-    _norm: float = 0.0
+    _norm: float = 1.0
+    _floor: float = 0.0
 
-    def add(self, step: float, norm: float) -> None:
-        """Note the energy norm of a step, and that of the iterate after it."""
-        self._steps.append(step)
-        self._norm = norm
+    def add(self, gain: float, energy: float, gross: float) -> None:
+        """Note the energy of a step, and that of the iterate after it.
+
+        Args:
+            gross: the iterate's energy under the diagonal of the stiffness matrix alone.
+                Rounding acts on that, which limits the accuracy of a very slender body.
+        """
+        self._steps.append(sqrt(gain))
+        rigid = energy <= 10 * _ROUNDING * gross
+        self._norm = sqrt(10 * _ROUNDING * gross if rigid else energy) or 1.0
+        self._floor = 0.0 if rigid else _ROUNDING * gross / energy
+
+    def may_choose_previous(self) -> bool:
+        """Whether the iterate that the last step left could be within the tolerance."""
+        return self._steps[-1] <= 2 * self.tolerance * self._norm
 
     @property
     def _rate(self) -> float:
@@ -42,24 +55,27 @@ class Estimator:
         return min(max(rates, default=1), 0.95)
 
     @property
+    def _exhausted(self) -> bool:
+        return self._steps[-1] <= max(self._floor, 1e3 * _ROUNDING) * self._norm
+
+    @property
     def errors(self) -> Floats:
         """The relative error of each iterate that a step has left."""
-        squares = np.square(self._steps) / (self._norm or 1) ** 2
-        tail = squares[-1] * self._rate**2 / (1 - self._rate**2) * (squares[-1] > _ROUNDING**2)
-        return np.sqrt(np.cumsum(squares[::-1])[::-1] + tail)
+        squares = np.square(np.divide(self._steps, self._norm))
+        tail = 0 if self._exhausted else squares[-1] * self._rate**2 / (1 - self._rate**2)
+        return np.sqrt(np.cumsum(squares[::-1])[::-1] + tail + self._floor**2)
 
     @property
     def choice(self) -> int | None:
         """The first iterate within the tolerance, or else the last allowed; None while unsure."""
         errors = self.errors
-        within = np.flatnonzero(errors <= self.tolerance) if self.tolerance else []
-        chosen = min([*within[:1], self.limit])
+        within = np.flatnonzero((errors <= self.tolerance) & (self.tolerance > 0))
+        chosen = int(min([*within[:1], self.limit]))
         ahead = len(errors) - 1 - chosen
         if ahead < 0:
             return None
-        last = self._steps[-1] / (self._norm or 1)
+        to_come = self._steps[-1] / self._norm * self._rate / (1 - self._rate)
         # One rate can mislead, so an iterate close to the tolerance waits for another step.
-        settled = last * self._rate / (1 - self._rate) <= _NEGLIGIBLE * errors[chosen] and (
-            ahead > 0 or not 0.3 * self.tolerance < errors[chosen] <= self.tolerance
-        )
-        return int(chosen) if settled or last <= _ROUNDING or ahead >= _MOST_STEPS_AHEAD else None
+        close = ahead == 0 and 0.3 * self.tolerance < errors[chosen] <= self.tolerance
+        settled = to_come <= _NEGLIGIBLE * errors[chosen] and not close
+        return chosen if settled or self._exhausted or ahead >= _MOST_STEPS_AHEAD else None

@@ -67,10 +67,9 @@ class Patches:
             places = find(unknowns[order], names)
             work = np.zeros((len(unknowns), loads.shape[1]))
             add_rows(work, order[places[places >= 0]], loads[places >= 0])
-            if work.any():
-                work = self._through_petsc(box, chain, unknowns, work)
-                require_convergence(self._ksp, subject)
-            return unknowns[order], work[order]
+            if loads[places >= 0].any():
+                work = self._through_petsc(box, chain, unknowns, work, subject)
+            return unknowns[order], work.take(order, axis=0)
 
     def _chain(self, box: Box) -> Chain:
         skeleton = self._skeleton
@@ -108,47 +107,44 @@ class Patches:
         return coo_array((join(values), (join(rows), join(columns))), shape).tocsr()
 
     def _through_petsc(
-        self, box: Box, chain: Chain | None, unknowns: Ints, loads: Floats
+        self, box: Box, chain: Chain | None, unknowns: Ints, loads: Floats, subject: str
     ) -> Floats:
-        # The default solver never multiplies, so only a user's own needs the matrix itself. It
-        # gets a unit diagonal, since bubbles and displacements differ in their units.
-        scale = None
         if self._custom:
+            # A unit diagonal, since bubbles and displacements differ in their units.
             assembled = self._matrix(box, unknowns)
             scale = assembled.diagonal()[:, None] ** -0.5
-            matrix, loads = as_matrix(csr_array(assembled * scale * scale.T)), loads * scale
+            matrix = as_matrix(csr_array(assembled * scale * scale.T))
+            sides = np.ascontiguousarray((scale * loads).T)
         else:
-            matrix = PETSc.Mat().createPython((len(loads),) * 2, comm=PETSc.COMM_SELF)
+            # Our elimination needs no matrix, and takes all the loads as one long vector.
+            scale, sides = None, loads.reshape(1, -1)
+            matrix = PETSc.Mat().createPython((loads.size, loads.size), comm=PETSc.COMM_SELF)
         self._elimination.chain, self._elimination.scale = chain, scale
-        right = PETSc.Mat().createDense(
-            loads.shape, array=loads.T.copy().ravel(), comm=PETSc.COMM_SELF
-        )
-        left = right.duplicate()
-        try:
-            self._ksp.reset()
-            self._ksp.setOperators(matrix)
-            self._ksp.matSolve(right, left)
-            solution = left.getDenseArray().copy("C")
-        finally:
-            for thing in (matrix, right, left):
-                thing.destroy()
-        return solution if scale is None else solution * scale
+        solutions = np.empty_like(sides)
+        self._ksp.reset()
+        self._ksp.setOperators(matrix)
+        matrix.destroy()
+        for arrays in zip(sides, solutions, strict=True):
+            vectors = [PETSc.Vec().createWithArray(a, comm=PETSc.COMM_SELF) for a in arrays]
+            self._ksp.solve(*vectors)
+            for vector in vectors:
+                vector.destroy()
+            require_convergence(self._ksp, subject)
+        return solutions.reshape(loads.shape) if scale is None else scale * solutions.T
 
 
 class _Elimination:
-    """The shared elimination as a PETSc preconditioner; PETSc fixes the methods' names."""
+    """The shared elimination as a PETSc preconditioner."""
 
     chain: Chain | None
     scale: Floats | None
 
     def apply(self, _: Any, given: Any, result: Any) -> None:
-        result.array_w[:] = self._solve(given.array_r[:, None])[:, 0]
-
-    def matApply(self, _: Any, given: Any, result: Any) -> None:
-        result.getDenseArray()[:] = self._solve(given.getDenseArray(readonly=True))
-
-    def _solve(self, loads: Floats) -> Floats:
         assert self.chain is not None
-        work = loads.copy("C") if self.scale is None else np.ascontiguousarray(loads / self.scale)
+        given.copy(result)
+        work = result.array.reshape(len(self.chain.names), -1)
+        if self.scale is not None:
+            work /= self.scale
         self.chain.solve(work)
-        return work if self.scale is None else work / self.scale
+        if self.scale is not None:
+            work /= self.scale

@@ -8,6 +8,9 @@ from scipy.linalg.blas import dtrsv
 from scipy.sparse import csr_array
 
 from perfora.arrays import Floats, Ints
+from perfora.compiled import compiled
+from perfora.elasticity.rigid import null_motions
+from perfora.geometry.blocks import BlockMesh
 from perfora.multiscale.cholesky import Cholesky
 from perfora.multiscale.dense import divide, lower_factor
 from perfora.stack import PETSc, SLEPc
@@ -16,7 +19,7 @@ MOST_EXTRA_MODES = 60
 """How many modes a threshold may add to a block."""
 
 _CLUSTER = 1e-6  # Eigenvalues this close are equal, and are kept or left together.
-_TOLERANCE, _ROUGH_TOLERANCE = 1e-5, 2e-2
+_TOLERANCE = 1e-4  # On the residual. Eigenvalues are then good to about its square.
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,18 +43,14 @@ def lowest_modes(
     cholesky: Cholesky,
     schur: Floats,
     weight: csr_array,
-    null: tuple[Floats, Ints],
+    mesh: BlockMesh,
     count: int,
     threshold: float,
 ) -> Spectrum:
-    """Keep the null motions of rank under `count`, the lowest `count` - r others, and all under
-    `threshold`.
-
-    Args:
-        cholesky, schur: the factored stiffness matrix.
-        null: its null space, and the rank of each column.
+    """Keep `count` rigid motions of each piece, the lowest `count` - r other modes, and all
+    under `threshold`. `cholesky` and `schur` are the factored stiffness matrix.
     """
-    motions, ranks = null
+    motions, ranks = null_motions(mesh)
     order = np.argsort(ranks, kind="stable")
     motions = motions[:, order]
     motions = divide(lower_factor(motions.T @ weigh(weight, motions)), motions.T).T
@@ -59,35 +58,36 @@ def lowest_modes(
         kept = motions[:, ranks[order] < count]
         return Spectrum(kept, np.zeros(kept.shape[1]), 0.0)
 
+    wanted, available = count - int(ranks.max()) - 1, len(motions) - motions.shape[1]
+
+    def number_kept(values: Floats) -> int:
+        below = int(np.sum(values < threshold))
+        if number := min(max(wanted, below), wanted + MOST_EXTRA_MODES, len(values)):
+            return int(np.sum(values <= values[number - 1] * (1 + _CLUSTER)))
+        return 0
+
     inverse = _Inverse(cholesky, schur, weight, motions)
-    wanted = count - int(ranks.max()) - 1
-    values, modes = np.zeros(0), np.zeros((len(motions), 0))
-
-    def keep() -> int:
-        number = min(max(wanted, int(np.sum(values < threshold))), wanted + MOST_EXTRA_MODES)
-        if number == 0 or number >= len(values):
-            return min(number, len(values))
-        return int(np.sum(values <= values[number - 1] * (1 + _CLUSTER)))
-
-    # One Krylov space holds a single copy of a repeated eigenvalue, so we search again among
-    # the rest until nothing that belongs turns up.
-    while len(values) < len(motions) - motions.shape[1]:
-        if (kept_count := keep()) < len(values):
-            if kept_count == 0:
-                break
-            cut = max(values[kept_count - 1], threshold * (kept_count < wanted + MOST_EXTRA_MODES))
-            if inverse.lowest(1, modes, _ROUGH_TOLERANCE)[0][0] > 1.1 * cut:
-                break
-        found, vectors = inverse.lowest(max(wanted + 1, len(values)), modes, _TOLERANCE)
+    values, modes = inverse.lowest(wanted + 1, motions[:, :0])
+    # A Krylov space holds one copy of a repeated eigenvalue. Where there may be more, we search
+    # the rest until nothing turns up that belongs.
+    unsure = number_kept(values) > wanted or (wanted > 0 and _may_repeat(mesh))
+    while unsure and len(values) < available:
+        found, vectors = inverse.lowest(len(values) if number_kept(values) > wanted else 1, modes)
         order = np.argsort(np.append(values, found))
         values, modes = np.append(values, found)[order], np.hstack([modes, vectors])[:, order]
-        if keep() == kept_count < len(values) - len(found) and found[0] >= values[kept_count]:
-            break
+        unsure = number_kept(values) > np.searchsorted(values, found[0])
 
-    kept_count = keep()
-    eigenvalues = np.append(np.zeros(motions.shape[1]), values[:kept_count])
-    gap = np.append(values, np.inf)[kept_count]
-    return Spectrum(np.hstack([motions, modes[:, :kept_count]]), eigenvalues, float(gap))
+    number = number_kept(values)
+    eigenvalues = np.append(np.zeros(motions.shape[1]), values[:number])
+    gap = np.append(values, np.inf)[number]
+    return Spectrum(np.hstack([motions, modes[:, :number]]), eigenvalues, float(gap))
+
+
+def _may_repeat(mesh: BlockMesh) -> bool:
+    """Eigenvalues repeat in twin pieces, or by a rotational symmetry, which has equal moments."""
+    offsets = mesh.points - mesh.points.mean(axis=0)
+    moments = np.linalg.eigvalsh(offsets.T @ offsets)
+    return bool(mesh.parts.any() or np.diff(moments).min() < 1e-4 * moments[-1])
 
 
 class _Inverse:
@@ -100,16 +100,15 @@ class _Inverse:
     def __init__(self, cholesky: Cholesky, schur: Floats, weight: csr_array, null: Floats) -> None:
         self._cholesky, self._null = cholesky, null
         self._weight = weight
+        self._entries = _renumbered(weight, cholesky.order)
         self._inner = len(null) - len(schur)
         d = len(null) // weight.shape[0]
         self._order = (d * cholesky.order[:, None] + np.arange(d)).ravel()
-        self._places = np.argsort(self._order)
         # Stiffening the null space changes no solution that is orthogonal to it.
         traces = np.linalg.qr(null[self._order[self._inner :]])[0]
         self._lower = lower_factor(schur + schur.diagonal().max() * traces @ traces.T)
-        self._random = np.random.default_rng(0)
 
-    def lowest(self, count: int, known: Floats, tolerance: float) -> tuple[Floats, Floats]:
+    def lowest(self, count: int, known: Floats) -> tuple[Floats, Floats]:
         """The next eigenvalues beyond the `known` modes, rising, and their modes."""
         known = np.hstack([self._null, known])
         self._moments = np.ascontiguousarray(weigh(self._weight, known)[self._order].T)
@@ -117,16 +116,16 @@ class _Inverse:
         count = min(count, left)
 
         operator = PETSc.Mat().createPython((size, size), self, comm=PETSc.COMM_SELF)
-        start = PETSc.Vec().createWithArray(self._random.normal(size=size), comm=PETSc.COMM_SELF)
+        start = PETSc.Vec().createWithArray(_start(size, known.shape[1]), comm=PETSc.COMM_SELF)
         solver = SLEPc.EPS().create(PETSc.COMM_SELF)
         try:
             solver.setOptionsPrefix("spectral_")
             solver.setOperators(operator)
             solver.setProblemType(SLEPc.EPS.ProblemType.HEP)
             solver.setWhichEigenpairs(SLEPc.EPS.Which.LARGEST_REAL)
-            basis = 6 if tolerance == _ROUGH_TOLERANCE else 2 * count + 10
+            basis = 2 * count + 9
             solver.setDimensions(count, size if left < basis + 2 else basis)
-            solver.setTolerances(tolerance, 500)
+            solver.setTolerances(_TOLERANCE, 500)
             solver.setInitialSpace(start)
             solver.setFromOptions()
             solver.solve()
@@ -149,11 +148,33 @@ class _Inverse:
 
     def mult(self, _: Any, given: Any, result: Any) -> None:
         """PETSc's name for the product."""
-        work, inner = given.array_r.copy(), self._inner
-        work[inner:] = dtrsv(self._lower, work[inner:], lower=True, trans=True)
+        work, image, inner = given.array_r.copy(), result.array_w, self._inner
+        dtrsv(self._lower, work, offx=inner, lower=True, trans=True, overwrite_x=True)
         self._cholesky.sweep(work[:, None], forward=False)
-        deflated = (self._moments @ work) @ self._moments
-        work = weigh(self._weight, work[self._places])[self._order] - deflated
-        self._cholesky.sweep(work[:, None], forward=True)
-        work[inner:] = dtrsv(self._lower, work[inner:], lower=True)
-        result.array_w[:] = work
+        _weigh_deflated(*self._entries, self._moments, work, image)
+        self._cholesky.sweep(image[:, None], forward=True)
+        dtrsv(self._lower, image, offx=inner, lower=True, overwrite_x=True)
+
+
+def _start(size: int, seed: int) -> Floats:
+    """The same on every rank, and new for each search of a block."""
+    return np.random.default_rng(seed).random(size) - 0.5
+
+
+def _renumbered(matrix: csr_array, order: Ints) -> tuple[Ints, Ints, Floats]:
+    """The rows, columns and values of a matrix whose unknowns are put in `order`."""
+    places = np.argsort(order).astype(np.uint32)
+    return np.repeat(places, np.diff(matrix.indptr)), places[matrix.indices], matrix.data
+
+
+@compiled
+def _weigh_deflated(
+    rows: Ints, columns: Ints, values: Floats, moments: Floats, field: Floats, result: Floats
+) -> None:
+    """result = (S - S Φ Φᵀ S) field, with the rows of `moments` for S Φ."""
+    np.dot(-np.dot(moments, field), moments, result)
+    d = len(field) // (rows.max() + 1)
+    source, target = field.reshape((-1, d)), result.reshape((-1, d))
+    for axis in range(d):
+        for entry in range(len(values)):
+            target[rows[entry], axis] += values[entry] * source[columns[entry], axis]

@@ -1,7 +1,6 @@
 """The offline stage on disk: block meshes, condensed blocks and patch solutions."""
 
 import json
-import os
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass
@@ -21,7 +20,7 @@ from perfora.multiscale.basis import PatchSolution
 from perfora.multiscale.cholesky import Cholesky
 from perfora.multiscale.condense import Condensed, Reduced
 from perfora.multiscale.offline import OfflineSpace
-from perfora.output.arrays import writing
+from perfora.output.folder import staged
 from perfora.output.tables import Record, Table, write_tables
 from perfora.parallel.grid import Grid
 from perfora.parallel.sharing import join
@@ -123,18 +122,8 @@ def save_basis(path: Path, share: Share, space: OfflineSpace, settings: dict[str
         "condensed": list(map(_condensed_record, condensed)),
         "patches": list(map(_patch_record, patches)),
     }
-    partial = team.comm.bcast(path.with_name(f".{path.name}.{os.urandom(4).hex()}.partial"))
-
-    def publish() -> None:
-        with writing(path):
-            partial.replace(path)
-
-    try:
+    with staged(path, team) as partial:
         write_tables(team, partial, path, _SCHEMA, tables, {"content": _CONTENT, "format": FORMAT})
-        team.on_root(publish)
-    finally:
-        if team.rank == 0:
-            partial.unlink(missing_ok=True)
 
 
 def read_header(path: Path) -> Header:

@@ -1,6 +1,7 @@
 """A folder that one run at a time may fill, and that never shows half a result."""
 
 import fcntl
+import glob
 import os
 import shutil
 import signal
@@ -20,21 +21,58 @@ _RESULTS = ("solution.h5", "solution.xdmf", "case.yaml", "results.json")  # The 
 _PARTIAL, _COMPLETE, _ARRIVING, _EARLIER = ".partial", ".complete", ".arriving", ".earlier"
 
 
+def require_writable(folder: Path, shown: Path) -> None:
+    """Make a folder if need be, and prove that files can be made in it."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError as error:
+        raise InputError(
+            f"{shown}: cannot be written ({error.strerror}). Choose another place."
+        ) from error
+
+
+@contextmanager
+def staged(path: Path, team: Team) -> Iterator[Path]:
+    """A hidden place to write a file and its companions, which move to `path` once they are whole.
+
+    What killed runs have left there is removed. Collective.
+    """
+    prefix = f".{path.name}{_PARTIAL}-"
+    with ExitStack() as held:
+
+        def begin() -> Path:
+            with writing(path):
+                for other in path.parent.glob(f"{glob.escape(prefix)}*"):
+                    with suppress(OSError), (other / ".lock").open("r+") as lock:
+                        fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                        shutil.rmtree(other)
+                folder = Path(tempfile.mkdtemp(prefix=prefix, dir=path.parent))
+                held.callback(shutil.rmtree, folder, ignore_errors=True)
+                with suppress(OSError):
+                    lock = held.enter_context((folder / ".taking").open("a"))
+                    fcntl.flock(lock, fcntl.LOCK_EX)
+                    (folder / ".taking").rename(folder / ".lock")
+            return folder / path.name
+
+        def publish() -> None:
+            with writing(path), _undisturbed():
+                companions = {file.name for file in partial.parent.iterdir()} - {path.name}
+                _move([*companions - {".taking", ".lock"}, path.name], partial.parent, path.parent)
+
+        yield (partial := team.on_root(begin))
+        team.on_root(publish)
+
+
 @contextmanager
 def locked(path: Path, team: Team) -> Iterator[None]:
     """Make a folder, prove that it can be written, and keep other runs out. Collective."""
     with ExitStack() as held:
 
         def take() -> None:
-            try:
-                path.mkdir(parents=True, exist_ok=True)
-                tempfile.TemporaryFile(dir=path).close()
+            require_writable(path, path)
+            with writing(path):
                 lock = held.enter_context((path / ".lock").open("a"))
-            except OSError as error:
-                raise InputError(
-                    f"{path}: the output folder cannot be written ({error.strerror}). "
-                    "Choose another with -o."
-                ) from error
             try:
                 fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
             except BlockingIOError:

@@ -1,7 +1,5 @@
 """The fine mesh with its block numbers, as XDMF or in Gmsh's format."""
 
-import shutil
-import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -10,6 +8,7 @@ import numpy as np
 from perfora.errors import InputError
 from perfora.geometry.share import Share
 from perfora.output.arrays import writing
+from perfora.output.folder import require_writable, staged
 from perfora.output.xdmf import write_xdmf
 
 _GMSH_TYPES = {1: 1, 2: 2, 3: 4}  # By dimension: the line, the triangle, the tetrahedron.
@@ -20,34 +19,14 @@ def require_mesh_target(path: Path, source: Path | None) -> None:
         raise InputError(f"{path}: the mesh can be written as .msh or .xdmf. Use one of these.")
     if source and source.resolve() == path.resolve():
         raise InputError(f"{path}: this is the case's own mesh. Name another file with -o.")
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=path.parent).close()
-    except OSError as error:
-        raise InputError(
-            f"{path}: cannot be written ({error.strerror}). Choose another."
-        ) from error
+    require_writable(path.parent, path)
 
 
 def write_mesh(path: Path, share: Share) -> None:
-    """Write in a hidden folder, then move the files in. Collective."""
-    team = share.team
-    staging = Path(team.on_root(lambda: tempfile.mkdtemp(prefix=".partial-", dir=path.parent)))
-
-    def publish() -> None:
-        with writing(path):
-            for file in sorted(staging.iterdir()):  # The .h5 before the .xdmf that names it.
-                file.replace(path.with_name(file.name))
-
-    try:
-        if path.suffix.lower() == ".xdmf":
-            write_xdmf(staging / path.name, path, share)
-        else:
-            _write_msh(staging / path.name, path, share)
-        team.on_root(publish)
-    finally:
-        if team.rank == 0:
-            shutil.rmtree(staging, ignore_errors=True)
+    """Collective."""
+    write = write_xdmf if path.suffix.lower() == ".xdmf" else _write_msh
+    with staged(path, share.team) as partial:
+        write(partial, path, share)
 
 
 def _write_msh(path: Path, shown: Path, share: Share) -> None:

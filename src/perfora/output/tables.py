@@ -44,7 +44,7 @@ def write_tables(
             for column, (name, dtype) in enumerate(fields.items()):
                 start = file.starts[f"{table}/{name}"]
                 for row, record in zip(index[:, column], tables[table], strict=True):
-                    array = np.asarray(record[name], dtype, order="C")
+                    array: np.ndarray = np.asarray(record[name], dtype, order="C")
                     row[: 2 + array.ndim] = start, array.ndim, *array.shape
                     row[-1] = zlib.crc32(array.reshape(-1).data)
                     file.append(f"{table}/{name}", array)

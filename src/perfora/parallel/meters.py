@@ -14,7 +14,8 @@ class Stopwatch:
     """Seconds by stage. A stage inside another is not counted twice."""
 
     def __init__(self, earlier: "Stopwatch | None" = None) -> None:
-        self.seconds = dict(earlier.seconds) if earlier else dict.fromkeys(STAGES, 0.0)
+        self.seconds: dict[str, float] = dict.fromkeys(STAGES, 0.0)
+        self.seconds.update(earlier.seconds if earlier else {})
         self._running: list[str] = []
         self._since = 0.0
 

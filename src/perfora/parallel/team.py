@@ -129,6 +129,16 @@ def portable(error: BaseException) -> PerforaError:
         return PerforaError("Interrupted.")
     if isinstance(error, MemoryError):
         return PerforaError(f"Out of memory. {error} Use a coarser mesh or more machines.")
+    if isinstance(error, SystemError) and error.__cause__:  # How slepc4py reports a failure.
+        return portable(error.__cause__)
+    if type(error).__module__.startswith("petsc4py"):
+        lines = (line.partition("] ")[2] for line in str(error).splitlines())
+        reason = ". ".join(line for line in lines if line and "() at " not in line)
+        return PerforaError(
+            f"PETSc failed: {reason or error}. Check any PETSc options you have set."
+        )
+    if type(error) is ArithmeticError:
+        return PerforaError(str(error))
     return PerforaError(f"{type(error).__name__}: {error}")
 
 

@@ -1,0 +1,207 @@
+"""Runs the benchmarks and prints Markdown tables: python -m benchmarks [NAME ...]"""
+
+import json
+import math
+import sys
+import tempfile
+from functools import cache
+from pathlib import Path
+
+from benchmarks import problems
+from benchmarks.running import launch, run_peer, run_perfora
+
+LOADS = 100
+
+
+def table(heads, rows):
+    for row in (heads, ["---"] * len(heads), *rows):
+        print("| " + " | ".join(map(str, row)) + " |")
+    print(flush=True)
+
+
+def total(result):
+    return result["seconds"]["total"] - result["seconds"]["reference"]
+
+
+def stages(name, result):
+    times = (f"{result['seconds'][stage]:.1f}" for stage in ("mesh", "offline", "online", "output"))
+    memory = f"{result['peak_memory_mb'] / 1000:.2f}"
+    last = max(case["history"][-1]["estimate"] or math.nan for case in result["cases"].values())
+    size = f"{result['unknowns']:,}", f"{result['blocks']:,}"
+    return name, *size, *times, f"{total(result):.1f}", memory, f"{last:.0e}"
+
+
+def show_runs(runs):
+    heads = (
+        "Run",
+        "Unknowns",
+        "Blocks",
+        "Mesh",
+        "Offline",
+        "Online",
+        "Output",
+        "Total",
+        "GB",
+        "Error",
+    )
+    table(heads, [stages(name, result) for name, result in runs.items()])
+
+
+def show_peer(peer):
+    times = (peer[key] for key in ("mesh", "assembly", "mumps", "gamg"))
+    row = f"{peer['unknowns']:,}", *(f"{t:.1f}" if t else "not run" for t in times)
+    table(("Peer's unknowns", "Mesh", "Assembly", "MUMPS", "CG + GAMG"), [row])
+
+
+def show_ratios(result, peer):
+    ours = total(result), total(result) - result["seconds"]["mesh"]
+    theirs = peer["mesh"] + peer["solve"], peer["solve"]
+    names = "From geometry to answer", "Meshing left out"
+    rows = [
+        (name, f"{a:.1f}", f"{b:.1f}", f"{a / b:.2f}")
+        for name, a, b in zip(names, ours, theirs, strict=True)
+    ]
+    table(("Seconds", "Perfora", "Peer", "Ratio"), rows)
+    energy = result["cases"]["default"]["strain_energy"]
+    print(f"The strain energies differ by {abs(energy / peer['strain_energy'] - 1):.2%}.\n")
+
+
+@cache
+def sheet_by_peer():
+    return run_peer(problems.random_sheet(), loads=LOADS)
+
+
+def sheet():
+    """5,000 random holes against the peer, and 2 ranks against 1"""
+    case = problems.random_sheet()
+    runs = {"2 ranks": run_perfora(case), "1 rank": run_perfora(case, ranks=1)}
+    show_runs(runs)
+    show_peer(sheet_by_peer())
+    show_ratios(runs["2 ranks"], sheet_by_peer())
+    print(f"2 ranks are {total(runs['1 rank']) / total(runs['2 ranks']):.2f} times as fast as 1.\n")
+
+
+def loads():
+    """100 load cases on the offline basis, against MUMPS with all of them at once"""
+    rows, theirs = [], sheet_by_peer()["mumps_each_load"]
+    for layers in (1, 2):
+        more = {"loads": None, "cases": problems.load_cases(LOADS), "reference": True}
+        more |= {"online": {"method": "none"}, "multiscale": {"layers": layers}}
+        result = run_perfora(problems.random_sheet(**more))
+        error = max(case["history"][0]["error_energy"] for case in result["cases"].values())
+        each, after = (result["seconds"][stage] / LOADS for stage in ("online", "output"))
+        times = (f"{1000 * t:.1f}" for t in (each, theirs))
+        offline = f"{result['seconds']['offline']:.1f}"
+        rows.append(
+            (layers, offline, f"{error:.2%}", *times, f"{theirs / each:.1f}", f"{1000 * after:.1f}")
+        )
+    heads = (
+        "Layers",
+        "Offline, s",
+        "Worst error",
+        "ms a load",
+        "MUMPS, ms",
+        "Speed-up",
+        "Stress, ms",
+    )
+    table(heads, rows)
+
+
+def basis():
+    """A second run with --basis"""
+    with tempfile.TemporaryDirectory() as folder:
+        file = Path(folder, "basis.h5")
+        first, second = (run_perfora(problems.random_sheet(), "--basis", file) for _ in range(2))
+        size = file.stat().st_size
+    show_runs({"First": first, "Second": second})
+    print(
+        f"The second takes {total(second) / total(first):.2f} of the first's time, and "
+        f"{second['wall'] / first['wall']:.2f} with start-up. The file has {size / 1e9:.2f} GB.\n"
+    )
+
+
+def regular():
+    """A regular sheet of 10,000 holes with 20 defects, against the peer at 2 million unknowns"""
+    small = problems.regular_sheet(20, 4, reference=True)
+    runs = {
+        "100 x 100": run_perfora(problems.regular_sheet(100, 20)),
+        "20 x 20": run_perfora(small),
+    }
+    show_runs(runs)
+    show_peer(peer := run_peer(small))
+    ours = runs["100 x 100"]["unknowns"] / total(runs["100 x 100"])
+    theirs = peer["unknowns"] / (peer["mesh"] + peer["solve"])
+    last = runs["20 x 20"]["cases"]["default"]["history"][-1]
+    print(
+        f"{ours:,.0f} unknowns a second against the peer's {theirs:,.0f}: {ours / theirs:.0f} times "
+        f"as many. At 20 x 20 the error against the fine solve is {last['error_energy']:.2e}, "
+        f"estimated as {last['estimate']:.2e}.\n"
+    )
+
+
+def growth():
+    """Ten times the unknowns at the same block size"""
+    runs = {
+        name: run_perfora(problems.random_sheet(count / 32, multiscale={"blocks": [count] * 2}))
+        for name, count in (("Small", 18), ("Large", 57))
+    }
+    show_runs(runs)
+    small, large = runs.values()
+    print(
+        f"{large['unknowns'] / small['unknowns']:.1f} times the unknowns take "
+        f"{total(large) / total(small):.1f} times the time and "
+        f"{large['peak_memory_mb'] / small['peak_memory_mb']:.1f} times the memory.\n"
+    )
+
+
+def ranks():
+    """1 to 8 ranks, oversubscribed: the largest share of any rank"""
+    results = [run_perfora(problems.random_sheet(), ranks=count) for count in (1, 2, 4, 8)]
+    energies = [result["cases"]["default"]["strain_energy"] for result in results]
+    rows = []
+    for result, energy in zip(results, energies, strict=True):
+        most = {key: max(rank[key] for rank in result["per_rank"]) for key in result["per_rank"][0]}
+        sizes = f"{most['bytes_sent'] / 1e6:.0f}", f"{most['peak_memory_mb']:.0f}"
+        change = f"{abs(energy / energies[0] - 1):.0e}"
+        rows.append((result["ranks"], most["blocks"], most["halo"], *sizes, change))
+    table(("Ranks", "Blocks", "Halo", "MB sent", "Peak MB", "Change in energy"), rows)
+
+
+def cube():
+    """A cube with 100 pores, against CG + GAMG"""
+    result, peer = run_perfora(problems.porous_cube()), run_peer(problems.porous_cube())
+    show_runs({"Cube": result})
+    show_peer(peer)
+    show_ratios(result, peer)
+
+
+def patches():
+    """The patch problems against KSP + MUMPS on each fine patch, and the widest patches' memory"""
+    with tempfile.TemporaryDirectory() as folder:
+        launch(1, "benchmarks.patches", file := Path(folder, "result.json"))
+        rows = [
+            (
+                f"1/{row['blocks']}",
+                row["layers"],
+                *(f"{1000 * row[key]:.1f}" for key in ("ours", "mumps")),
+                f"{row['mumps'] / row['ours']:.0f}",
+                f"{row['difference']:.0e}",
+            )
+            for row in json.loads(file.read_text())
+        ]
+    table(("H", "Layers", "ms a patch", "MUMPS, ms", "Speed-up", "Difference"), rows)
+    case = problems.paper_square(multiscale={"blocks": [40, 40], "layers": 6})
+    show_runs({"1 rank": run_perfora(case, ranks=1), "2 ranks": run_perfora(case)})
+
+
+BENCHMARKS = {f.__name__: f for f in (sheet, loads, basis, regular, growth, ranks, cube, patches)}
+
+if __name__ == "__main__":
+    if unknown := set(sys.argv[1:]) - set(BENCHMARKS):
+        sys.exit(f"There is no benchmark {unknown.pop()}. These exist: {', '.join(BENCHMARKS)}.")
+    run_perfora(
+        problems.paper_square(loads=None, cases=problems.load_cases(2))
+    )  # Fills the caches.
+    for name in sys.argv[1:] or BENCHMARKS:
+        print(f"## {name}: {BENCHMARKS[name].__doc__}\n", flush=True)
+        BENCHMARKS[name]()

@@ -1,0 +1,50 @@
+"""The cases that are timed. All are clamped on the left and loaded by their weight."""
+
+import numpy as np
+
+
+def case(geometry, tolerance, **more):
+    d = len(geometry["box"])
+    return {
+        "geometry": geometry,
+        "material": {"young": 1000, "poisson": 0.3},
+        "supports": [{"at": "left", "displacement": [0] * d}],
+        "loads": [{"body": [0, -1, 0][:d]}],
+        "online": {"tolerance": tolerance},
+        "output": {"fields": False},
+    } | more
+
+
+def random_sheet(side=1.0, **more):
+    """5,000 holes and 1.3 million unknowns in each unit of area."""
+    holes = {"count": round(5000 * side**2), "radius": [0.002, 0.005], "gap": 0.002, "seed": 1}
+    geometry = {"box": [side, side], "mesh_size": 0.00129, "holes": [{"random": holes}]}
+    return case(geometry, 1e-4, **more)
+
+
+def regular_sheet(count, defects, **more):
+    """count x count holes, with about 5,000 unknowns to each, and some of them missing."""
+    missing = np.random.default_rng(1).choice(count**2, defects, replace=False)
+    skip = np.transpose(np.divmod(missing, count)).tolist()
+    holes = {"lattice": "square", "pitch": 0.01, "radius": 0.003, "skip": skip}
+    geometry = {"box": [count / 100] * 2, "mesh_size": 0.00018, "holes": [{"pattern": holes}]}
+    return case(geometry, 1e-3, **more)
+
+
+def porous_cube():
+    holes = {"count": 100, "radius": [0.04, 0.08], "gap": 0.02, "seed": 1}
+    return case({"box": [1, 1, 1], "mesh_size": 0.0205, "holes": [{"random": holes}]}, 1e-3)
+
+
+def paper_square(**more):
+    holes = {"count": 50, "radius": [0.015, 0.035], "gap": 0.02, "seed": 1}
+    return case({"box": [1, 1], "mesh_size": 0.005, "holes": [{"random": holes}]}, 1e-4, **more)
+
+
+def load_cases(count):
+    """Body forces that vary linearly, each in its own way."""
+    factors = np.random.default_rng(2).uniform(-1, 1, (count, 4)).round(3)
+    return {
+        f"load {i}": [{"body": [f"{a} + {b}*y", f"{c} + {d}*x"]}]
+        for i, (a, b, c, d) in enumerate(factors.tolist())
+    }

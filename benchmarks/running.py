@@ -1,0 +1,58 @@
+"""Starts Perfora and the peer under mpirun, and reads what they report."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+
+import perfora
+from perfora.geometry.box import Box
+
+_MPIRUN = shutil.which("mpirun", path=f"{Path(sys.executable).parent}:{os.environ['PATH']}")
+_ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+_MOST_SECONDS = 3600
+
+
+def launch(ranks, module, *arguments):
+    """Run a module, and return the seconds that it took, start-up included."""
+    command = [_MPIRUN, "-n", str(ranks), sys.executable, "-m", module, *map(str, arguments)]
+    start = time.perf_counter()
+    done = subprocess.run(
+        command, env=os.environ | _ONE_THREAD, capture_output=True, text=True, timeout=_MOST_SECONDS
+    )
+    if done.returncode:
+        sys.exit(f"{' '.join(command)} failed:\n{done.stdout}{done.stderr}")
+    return time.perf_counter() - start
+
+
+def run_perfora(case, *arguments, ranks=2):
+    """results.json, with the wall-clock seconds added."""
+    with tempfile.TemporaryDirectory() as name:
+        file, output = Path(name, "case.yaml"), Path(name, "results")
+        file.write_text(json.dumps(case))
+        wall = launch(ranks, "perfora", "run", file, "-o", output, *arguments)
+        return json.loads((output / "results.json").read_text()) | {"wall": wall}
+
+
+def run_peer(case, loads=0, ranks=2):
+    """The peer's times on the same holes, mesh size and accuracy."""
+    geometry = perfora.case_from(case).geometry
+    holes = Box(geometry).holes
+    problem = {
+        "box": geometry.box,
+        "holes": np.column_stack([holes.centers, holes.radii]).tolist(),
+        "mesh_size": geometry.mesh_size,
+        "accuracy": case["online"]["tolerance"],
+        "loads": loads,
+    }
+    with tempfile.TemporaryDirectory() as name:
+        given, result = Path(name, "problem.json"), Path(name, "result.json")
+        given.write_text(json.dumps(problem))
+        launch(ranks, "benchmarks.peer", given, result)
+        return json.loads(result.read_text())
