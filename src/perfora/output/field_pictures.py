@@ -25,6 +25,8 @@ _OBLIQUE = np.array([0.55, 0.42, 1.0])
 
 def draw_fields(report: Mapping[str, Any], folder: Path) -> None:
     """Draw deformed.png and stress.png for the first load case."""
+    # Its warnings about each driver that it tries would hide the cause of a failure.
+    pyvista.vtk_verbosity("error")
     body = read_body(folder / "solution.xdmf")
     if not body.n_cells:
         return

@@ -40,7 +40,8 @@ def picture(path: Path, inches: tuple[float, float], title: str, note: str) -> I
         warnings.filterwarnings("ignore", "Glyph .* missing")  # Names come in any script.
         figure = Figure(figsize=inches, dpi=DOTS_PER_INCH)
         left = 0.4 / width
-        figure.text(left, 1 - 0.42 / height, title, size=15, weight="bold")
+        size = min(15, 100 * width / len(title))  # A long title shrinks to fit.
+        figure.text(left, 1 - 0.42 / height, title, size=size, weight="bold")
         note = textwrap.fill(note, int(13 * (width - 0.8)))
         figure.text(left, 1 - 0.55 / height, note, size=10, color=FAINT, va="top")
         yield figure
