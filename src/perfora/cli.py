@@ -96,6 +96,33 @@ def mesh(
 
 
 @app.command()
+def study(
+    file: Annotated[Path, typer.Argument(metavar="STUDY.yaml", help="The study file.")],
+    output: Folder = None,
+    overrides: Overrides = None,
+    tables: Annotated[
+        list[str] | None, typer.Option("--table", metavar="NAME", help="Make only this table.")
+    ] = None,
+    again: Annotated[bool, typer.Option("--again", help="Solve stored rows too.")] = False,
+) -> None:
+    """Sweep settings, and write tables and plots. It resumes where it stopped."""
+    from perfora.launch import session
+
+    with session(file) as (team, screen):
+        from perfora.study.run import Request, run_study
+
+        output = output or Path("results", file.stem)
+        missed = run_study(
+            Request(file, output, overrides or (), tables or (), again), team, screen
+        )
+        for row in missed:
+            screen.print(f"NOT CONVERGED: '{row}' did not reach its tolerance.", soft_wrap=True)
+        screen.print(f"The tables are in {output}", soft_wrap=True)
+    if missed:
+        sys.exit(NOT_CONVERGED)
+
+
+@app.command()
 def plot(folder: Annotated[Path, typer.Argument(metavar="DIR", help="A run's results.")]) -> None:
     """Draw the pictures of a finished run."""
     from perfora.output.renderer import draw_pictures

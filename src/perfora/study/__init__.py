@@ -1,0 +1,1 @@
+"""Parameter studies: a case solved for many settings, with tables, plots and pictures."""

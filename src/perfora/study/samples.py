@@ -1,0 +1,130 @@
+"""The arrays behind each picture, gathered on rank 0 while the model is at hand."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from perfora.arrays import Floats
+from perfora.elasticity.solid import Field, Solid
+from perfora.elasticity.supports import evaluate_at
+from perfora.model import Model
+from perfora.multiscale.condense import Auxiliary, analyse
+from perfora.output.result import Result
+from perfora.study.store import Sample
+
+_MOST_MODES = 8
+
+
+def take_sample(picture: str, model: Model, result: Result) -> Sample:
+    """Collective. Fields are those of the first load case; a 3D body gives only its grid."""
+    solid = model._stage.solid
+    grid = solid.grid
+    frame = {"origin": grid.origin, "spacing": grid.spacing, "shape": np.array(grid.shape)}
+    if grid.dimension != 2:
+        return frame
+    match picture:
+        case "modes":
+            return frame | _modes(model)
+        case "decay":
+            return frame | _decay(model)
+        case "solutions":
+            fields = next(iter(result._fields.values()))
+            extra = _nodal(solid, displacement=fields.displacement)
+            extra |= _nodal(solid, reference=fields.reference) if fields.reference else {}
+        case "sources":
+            extra = _sources(model)
+        case "marked":
+            marked = np.zeros((len(model._answerer.marked), grid.size), dtype=bool)
+            for step, numbers in zip(marked, model._answerer.marked, strict=True):
+                step[numbers] = True
+            extra = {"marked": marked}
+        case "layers":
+            extra = {"layers": model._stage.space.layers}
+        case _:
+            extra = {}
+    return frame | _mesh(solid) | extra
+
+
+def _gathered(solid: Solid, parts: Sequence[np.ndarray]) -> list[np.ndarray]:
+    return [part for some in solid.team.comm.gather(parts) or () for part in some]
+
+
+def _joined(solid: Solid, parts: Sequence[Floats]) -> Floats:
+    return np.concatenate(_gathered(solid, parts) or [np.zeros(0)]).astype(np.float32)
+
+
+def _mesh(solid: Solid) -> dict[str, np.ndarray]:
+    """Block after block, in the order of the batches; each has its own copy of shared nodes."""
+    points = [own for batch in solid.batches for own in solid.points(batch).swapaxes(0, 1)]
+    cells = [batch.kind.mesh.cells for batch in solid.batches for _ in batch.members]
+    points, cells = _gathered(solid, points), _gathered(solid, cells)
+    if not points:
+        return {}
+    starts = np.cumsum([0, *map(len, points[:-1])])
+    numbered = np.concatenate([own + start for own, start in zip(cells, starts, strict=True)])
+    return {"points": np.concatenate(points), "cells": numbered.astype(np.int32)}
+
+
+def _nodal(solid: Solid, **fields: Field) -> dict[str, np.ndarray]:
+    """The first column of each field, as (points, 2)."""
+    return {
+        name: _joined(solid, [part[:, :, 0].T.reshape(-1, 2) for part in field])
+        for name, field in fields.items()
+    }
+
+
+def _sources(model: Model) -> dict[str, np.ndarray]:
+    """The body force in each cell."""
+    solid, loads = model._stage.solid, next(iter(model.case.load_cases.values()))
+    blocks = zip(solid.share.blocks, solid.share.corners, strict=True)
+    centres = [corner + b.mesh.points[b.mesh.cells].mean(axis=1) for b, corner in blocks]
+    forces = [np.zeros_like(own) for own in centres]
+    for load in (load for load in loads if load.body):
+        picked = solid.selection.cells(load.region, "in") if load.region else None
+        with solid.team.together():
+            for place, (own, force) in enumerate(zip(centres, forces, strict=True)):
+                cells = slice(None) if picked is None else picked[place]
+                for axis, formula in enumerate(load.body or ()):
+                    force[cells, axis] += evaluate_at("body", formula, own[cells])
+    return {"force": _joined(solid, [forces[m] for batch in solid.batches for m in batch.members])}
+
+
+def _chosen_block(solid: Solid) -> int:
+    """A block near the middle that has as much rim as any there."""
+    grid, shape = solid.grid, np.array(solid.grid.shape)
+
+    def merit(number: int, rim: int) -> tuple[float, int, int]:
+        distance = float(np.abs((grid.index(number) + 0.5) / shape - 0.5).max())
+        return -max(distance, 0.13), rim, number
+
+    rims = {b.number: len(b.mesh.facet_groups.get("holes", ())) for b in solid.share.blocks}
+    own = [merit(number, rim) for number, rim in rims.items()]
+    return max(entry for some in solid.team.comm.allgather(own) for entry in some)[2]
+
+
+def _modes(model: Model) -> dict[str, np.ndarray]:
+    solid, settings, sample = model._stage.solid, model.case.multiscale, {}
+    number = _chosen_block(solid)
+    auxiliary = Auxiliary(int(settings.modes or 0), settings.threshold or 0, settings.penalty)
+    with solid.team.together():
+        for kind in (batch.kind for batch in solid.batches if number in batch.numbers):
+            spectrum = analyse(solid, kind, auxiliary)[3]
+            sample = {
+                "points": kind.mesh.points,
+                "cells": kind.mesh.cells,
+                "modes": spectrum.modes[:, :_MOST_MODES].T.reshape(-1, *kind.mesh.points.shape),
+                "eigenvalues": spectrum.eigenvalues[:_MOST_MODES],
+                "block": solid.grid.index(number),
+            }
+    return solid.team.comm.bcast(sample, root=int(solid.share.owners[number]))
+
+
+def _decay(model: Model) -> dict[str, np.ndarray]:
+    """The basis function of a block's first mode."""
+    solid, space = model._stage.solid, model._stage.space
+    number = _chosen_block(solid)
+    first = [family.slots[0] for family in space.families if family.anchor == number]
+    coefficients = np.isin(space.coarse.slots, first).astype(float)[:, None]
+    field = space.skeleton.expand(space.coarse.prolong(coefficients), [None] * len(solid.batches))
+    place = {"block": solid.grid.index(number), "layers": space.layers[number]}
+    return _mesh(solid) | _nodal(solid, function=field) | place

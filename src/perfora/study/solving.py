@@ -1,0 +1,46 @@
+"""Solves the jobs one after another, each on what the last one left."""
+
+from perfora.case.schema import Output
+from perfora.case.writing import plain
+from perfora.errors import InputError, PerforaError
+from perfora.model import Model
+from perfora.parallel.team import Team
+from perfora.study.jobs import Job
+from perfora.study.samples import take_sample
+from perfora.study.store import Record, Sample
+
+
+class Solver:
+    """Its methods are collective."""
+
+    def __init__(self, team: Team) -> None:
+        self._team = team
+        self._last: Model | None = None
+
+    def solve(self, job: Job) -> tuple[Record, dict[str, Sample]]:
+        """The job's result, and on rank 0 the samples for its pictures."""
+        try:
+            if job.timed and self._last is None:
+                self._solve(job)  # The first solve of a process also loads the compiled code.
+            return self._solve(job)
+        except PerforaError as error:
+            message = str(error)
+            if isinstance(error, InputError):
+                message = job.rows[0].source.locate(message)
+            where = f"This was in the row '{job.title}'. The rows before it are kept."
+            raise type(error)(f"{message}\n{where}") from error
+
+    def _solve(self, job: Job) -> tuple[Record, dict[str, Sample]]:
+        if job.timed:
+            self._last = None
+        earlier, output = self._last, Output(fields="solutions" in job.pictures)
+        case = job.case.model_copy(update={"output": output})
+        self._last = model = Model(case, self._team.comm, like=earlier)
+        result = model.solve()
+        record, solid = result.to_dict(), model._stage.solid
+        record |= {"H": float(solid.grid.spacing.max()), "case": plain(result.case)}
+        if earlier:
+            # A stage that took over any work has no time that could be compared.
+            shared = ["offline"] * (solid is earlier._stage.solid)
+            record["seconds"] |= dict.fromkeys(["mesh", "reference", "total", *shared])
+        return record, {name: take_sample(name, model, result) for name in sorted(job.pictures)}

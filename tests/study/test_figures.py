@@ -1,0 +1,41 @@
+import numpy as np
+from matplotlib.image import imread
+
+from perfora.study.schema import OF_EVERY_ROW, OF_FIRST_ROW
+
+ENRICH = {"method": "enrich", "bulk": 0.5, "iterations": 2, "tolerance": 0}
+
+
+def test_every_figure_is_drawn_from_what_was_solved(bench):
+    pictures = [*OF_FIRST_ROW, *OF_EVERY_ROW]
+    rows = [{"name": r"$\unknown$"}]
+    said = bench.run(set={"online": ENRICH}, rows=rows, steps=True, pictures=pictures)
+    assert not [line for line in said if "Warning" in line]
+    for stem in ("study", *(f"study.{picture}" for picture in pictures)):
+        assert (bench.output / f"{stem}.pdf").read_bytes().startswith(b"%PDF")
+        assert imread(bench.output / f"{stem}.png")[..., :3].std() > 0.05
+
+    def sample(picture):
+        return np.load(next((bench.output / "rows").glob(f"*-{picture}.npz")))
+
+    dimensions = [int(line["dimension"]) for line in bench.table()]
+    assert sample("marked")["marked"].sum(axis=1).tolist() == np.diff(dimensions).tolist()
+    x, y = sample("sources")["points"][sample("sources")["cells"]].mean(axis=1).T
+    assert np.allclose(sample("sources")["force"].T, [1 + 2 * x - y, 3 * x - 1], atol=1e-5)
+    fields = sample("solutions")
+    assert not fields["displacement"][fields["points"][:, 0] == 0].any()
+    assert np.allclose(fields["displacement"], fields["reference"], atol=1e-5)
+    decay = sample("decay")
+    reached = decay["points"][decay["function"].any(axis=1)] / decay["spacing"] - decay["block"]
+    assert 1 < np.abs(reached - 0.5).max() <= 1.5  # The block and one layer.
+
+
+def test_a_failure_in_drawing_costs_only_the_figures(bench, monkeypatch):
+    study = {"sweep": {"multiscale.layers": [1, 2]}}
+    bench.run(**study)
+    assert (bench.output / "study.png").exists()
+    monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda *_, **__: 1 / 0)
+    said = bench.run(**study)
+    assert "study.png could not be drawn (division by zero)" in said[-1]
+    assert len(bench.table()) == 2
+    assert not list(bench.output.glob("*.p*"))
