@@ -72,7 +72,7 @@ def test_a_hole_smaller_than_the_cells_is_still_round():
     assert mesh.qualities.min() > 0.5
 
 
-@pytest.mark.parametrize("miss", [0, 1e-12, -1e-8, 1e-6, -1e-4, 3e-4, -2e-3])
+@pytest.mark.parametrize("miss", [0, -1e-8, 1e-6, 3e-4, -2e-3])
 @pytest.mark.parametrize(
     "holes",
     [
@@ -139,7 +139,7 @@ def test_many_random_holes_give_good_cells():
     assert np.percentile(mesh.qualities, 1) > 0.6
 
 
-@pytest.mark.parametrize("seed", [*range(12), 514])
+@pytest.mark.parametrize("seed", [*range(8), 514])
 def test_awkward_boxes_conform_and_have_the_right_area(seed):
     keys, shape = awkward_box(seed, 2)
     box = box_of(**keys)

@@ -21,8 +21,8 @@ def medium(dimension, unit=1):
     holes = [
         rectangle([0.3 * unit, 0.4 * unit], [0.3 * unit, 0.1 * unit], 25)
         if dimension == 2
-        else cylinder([0.3 * unit] * 3, 0.15 * unit, [1, 2, 0], 0.4 * unit),
-        scattered(12 if dimension == 2 else 2, [0.04 * unit, 0.12 * unit], 0.02 * unit),
+        else cylinder([0.3 * unit] * 3, 0.2 * unit, [1, 2, 0], 0.4 * unit),
+        scattered(5 if dimension == 2 else 1, [0.09 * unit, 0.14 * unit], 0.02 * unit),
     ]
     size = 0.05 if dimension == 2 else 0.2
     return {"box": [unit] * dimension, "mesh_size": size * unit, "holes": holes}

@@ -77,19 +77,27 @@ def pierce(face: Carving) -> Carving:
     Without it, the tiles on both sides could take the triangle for the surface of the hole.
     """
     for cavity, columns in zip(face.cavities, face.columns(), strict=True):
-        middles = face.points[face.cells].mean(axis=1)
-        corners = face.sides[:, columns][face.cells]
-        spanning = ((corners == 0).all(axis=1) & (cavity.sides(middles) < 0)).any(axis=1)
-        spanning &= (corners <= 0).all(axis=(1, 2))
-        if spanning.any():
-            cells = face.cells[spanning]
-            added = len(face.points) + np.arange(len(cells))[:, None]
-            thirds = [np.where(np.arange(3) == corner, added, cells) for corner in range(3)]
-            sides = _inherited(face.sides[cells], sides_of(face.cavities, middles[spanning]))
-            sides[:, columns] = np.minimum(sides[:, columns], cavity.sides(middles[spanning]))
-            cells = np.concatenate([face.cells[~spanning], *thirds])
-            face = face.with_nodes(middles[spanning], sides, cells)
+        for surface, column in zip(cavity.surfaces, columns, strict=True):
+            spanning = (face.sides[:, column] == 0)[face.cells].all(axis=1)
+            spanning &= (face.sides[:, columns] <= 0).all(axis=1)[face.cells].all(axis=1)
+            middles = face.points[face.cells].mean(axis=1)
+            # Where the surface grazes the face, a shallow triangle does stand for it.
+            grazing = np.abs(surface.normals(middles)[:, face.extent.argmin()]) > 0.9
+            spanning &= surface.distance(middles) < -cavity.tolerance * np.where(grazing, 1, 0.01)
+            if spanning.any():
+                face = _centered(face, spanning, column)
     return face
+
+
+def _centered(face: Carving, chosen: Mask, column: int) -> Carving:
+    """Split some triangles at their middles, which count as inside one surface."""
+    cells = face.cells[chosen]
+    middles = face.points[cells].mean(axis=1)
+    sides = _inherited(face.sides[cells], sides_of(face.cavities, middles))
+    sides[:, column] = -1
+    added = len(face.points) + np.arange(len(cells))[:, None]
+    thirds = [np.where(np.arange(3) == corner, added, cells) for corner in range(3)]
+    return face.with_nodes(middles, sides, np.concatenate([face.cells[~chosen], *thirds]))
 
 
 def _cut(mesh: Carving, cavity: Cavity, surface: Surface, column: int) -> Carving:

@@ -12,7 +12,7 @@ _DENSITY = {2: 1.18, 3: 0.72}
 _FACE_LAYERS = {2: 1.0, 3: 1.9}
 """The layers of nodes that a tile's two faces across an axis add to those of its volume."""
 
-_SEAMS = {2: 1.04, 3: 1.3}
+_SEAMS = {2: 1.04, 3: 1.35}
 """How many times more nodes a mesh has for being made in blocks."""
 
 _LAG = {2: 0.85, 3: 1.0}  # Gmsh's cells grow more slowly than they are allowed to

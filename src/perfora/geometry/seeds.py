@@ -9,28 +9,41 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from perfora.arrays import Floats, Mask
+from perfora.geometry.sizes import Sizes
 from perfora.geometry.surfaces import Cavity, Surface
 
 # In cells: between seeds of one surface; from any other node; from the border.
 _SPACING, _ROOM, _MARGIN = 0.85, 0.4, 0.25
+# From a hole to the layer of seeds round it, and from those to any other node.
+_LAYER, _LAYER_ROOM = 0.9, 0.6
 
 
-def seeds(cavities: Sequence[Cavity], extent: Floats, border: Floats) -> Floats:
-    """Points within the box up to `extent`, which may be flat, that keep off the border's nodes."""
+def seeds(cavities: Sequence[Cavity], extent: Floats, border: Floats, sizes: Sizes) -> Floats:
+    """Points in the box up to `extent`, which may be flat, that keep off the border's nodes."""
     taken = border
     for cavity in cavities:
-        for surface in cavity.surfaces:
-            size = cavity.size
-            points = _projected(_samples(cavity, surface, extent), surface, extent > 0)
-            inner = np.minimum(points, extent - points)[:, extent > 0] > _MARGIN * size
-            points = points[inner.all(axis=1) & (cavity.distance(points) < size)]
-            if not len(points):
-                continue
+        taken = _sown(cavity, extent, taken, _ROOM)
+    if extent.all():
+        # Gmsh would leave tall cells on a refined hole, just where the stress peaks.
+        for cavity in cavities:
+            if sizes.refines(cavity.size):
+                taken = _sown(cavity.widened(_LAYER * cavity.size), extent, taken, _LAYER_ROOM)
+    return taken[len(border) :]
+
+
+def _sown(cavity: Cavity, extent: Floats, taken: Floats, room: float) -> Floats:
+    """The points `taken`, and after them new ones on the surfaces of a cavity."""
+    size = cavity.size
+    for surface in cavity.surfaces:
+        points = _projected(_samples(cavity, surface, extent), surface, extent > 0)
+        inner = np.minimum(points, extent - points)[:, extent > 0] > _MARGIN * size
+        points = points[inner.all(axis=1) & (cavity.distance(points) < size)]
+        if len(points):
             fellows = taken[np.abs(surface.distance(taken)) <= cavity.tolerance]
             points = points[_clear(points, fellows, 0.8 * _SPACING * size)]
-            points = points[_clear(points, taken, _ROOM * size)]
+            points = points[_clear(points, taken, room * size)]
             taken = np.concatenate([taken, _thinned(points, _SPACING * size)])
-    return taken[len(border) :]
+    return taken
 
 
 def _samples(cavity: Cavity, surface: Surface, extent: Floats) -> Floats:

@@ -125,7 +125,7 @@ def _carved(extent: Floats, cavities: list[Cavity], sizes: Sizes, border: _Borde
         border.facets,
         sizes.bulk,
         partial(following, formulas),
-        seeds(cavities, extent, border.points)[:, axes],
+        seeds(cavities, extent, border.points, sizes)[:, axes],
     )
     points = np.zeros((len(filled), 3))
     points[:, axes] = filled

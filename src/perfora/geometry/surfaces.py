@@ -1,6 +1,6 @@
 """A hole in 3D as the points inside all of a few surfaces, each with a signed distance."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 from math import isfinite
 from typing import Self
@@ -39,6 +39,9 @@ class Wall:
             nearest = np.square(start + middle[:, None] * step).sum(axis=1)
             return middle[:, None] + np.outer(np.sqrt((self.radius**2 - nearest) / speed), [-1, 1])
 
+    def widened(self, by: float) -> Self:
+        return replace(self, radius=self.radius + by)
+
     def formula(self, offsets: list[str]) -> str:
         """The distance for Gmsh, in spans, given formulas for the offset from the centre."""
         square = "+".join(f"{offset}^2" for offset in offsets)
@@ -67,6 +70,9 @@ class Cap:
     def crossings(self, starts: Floats, steps: Floats) -> Floats:
         with np.errstate(divide="ignore", invalid="ignore"):
             return (-self.distance(starts) / (steps * self.normal).sum(axis=1))[:, None]
+
+    def widened(self, by: float) -> Self:
+        return replace(self, height=self.height + by)
 
     def formula(self, offsets: list[str]) -> str:
         return f"{_dot(self.normal, offsets)}-{self.height / SPAN:.17f}"
@@ -100,6 +106,11 @@ class Cavity:
         """For each point and surface: -1 inside, 0 on it, 1 outside."""
         distances = np.column_stack([surface.distance(points) for surface in self.surfaces])
         return (np.sign(distances) * (np.abs(distances) > self.tolerance)).astype(np.int8)
+
+    def widened(self, by: float) -> "Cavity":
+        """The surfaces at a distance from these, with a spacing that suits the cells there."""
+        surfaces = tuple(surface.widened(by) for surface in self.surfaces)
+        return Cavity(surfaces, self.size + 2 * GRADING * by, self.tolerance)
 
     def cell_sizes(self, points: Floats) -> Floats:
         return self.size + GRADING * np.abs(self.distance(points))
