@@ -133,8 +133,8 @@ def regular():
     theirs = peer["unknowns"] / (peer["mesh"] + peer["solve"])
     last = runs["20 x 20"]["cases"]["default"]["history"][-1]
     print(
-        f"{ours:,.0f} unknowns a second against the peer's {theirs:,.0f}: {ours / theirs:.0f} times "
-        f"as many. At 20 x 20 the error against the fine solve is {last['error_energy']:.2e}, "
+        f"{ours:,.0f} unknowns a second against the peer's {theirs:,.0f}: {ours / theirs:.0f} to 1."
+        f" At 20 x 20 the error against the fine solve is {last['error_energy']:.2e}, "
         f"estimated as {last['estimate']:.2e}.\n"
     )
 

@@ -77,7 +77,7 @@ def test_every_empty_selector_is_reported_with_the_names():
         "material[0].in",
         "loads[0].at",
     ]
-    assert "bottom, holes, left, outer, right, top" in lines[0]
+    assert "bottom, holes, left, outer, right, solid, top" in lines[0]
     assert "Did you mean 'solid'?" in lines[1] and "Did you mean 'left'?" in lines[2]
 
 

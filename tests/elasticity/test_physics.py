@@ -116,7 +116,7 @@ def test_reactions_balance_the_loads(method):
     applied = [2, -3 * 1.875 + 1 - 1]
     assert result.applied_force == pytest.approx(applied)
     wall, roller = result.reactions["wall"], result.reactions["y < 1e-9 and x > 1.5"]
-    assert np.add(wall, roller) == pytest.approx(np.negative(applied), rel=1e-8)
+    assert np.add(wall, roller) == pytest.approx(np.negative(result.applied_force), rel=1e-8)
     assert roller[0] == 0
 
 

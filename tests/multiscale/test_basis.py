@@ -52,7 +52,7 @@ def test_cells_larger_than_blocks_widen_the_patch():
 
 def test_constrained_functions_meet_their_constraints():
     settings = {"blocks": [10, 10], "layers": 2, "modes": 4, "basis": "constrained"}
-    model, plain = build(settings, geometry=SQUARE)
+    _, plain = build(settings, geometry=SQUARE)
     for number in range(0, 100, 9):
         functions = plain.condensed(number)
         wanted = np.eye(len(plain.mode_blocks))[:, plain.mode_blocks == number]

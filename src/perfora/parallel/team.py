@@ -10,7 +10,7 @@ from mpi4py import MPI
 
 from perfora.errors import PerforaError
 
-_DATA, _ALARM = 1, 2
+_DATA, _ALARM = 29_001, 29_002  # Unlikely to be tags of the program that calls us.
 _LARGEST_MESSAGE = 2**30
 
 
