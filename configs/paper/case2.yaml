@@ -101,3 +101,31 @@ tables:
       - {name: "paper, 6 layers", multiscale.layers: 6}
       - {name: "defaults, 1 layer", multiscale: {blocks: [20, 20]}}
     columns: [dimension, error_energy, patch_size, coarse_entries, seconds_offline]
+
+  ligaments:
+    title: Layers chosen block by block, where 16% or 50% of a plate is thin ligaments
+    case: ligaments.yaml
+    set: {multiscale: {blocks: [20, 20]}}
+    rows:
+      - {name: 16%}
+      - {name: 50%, geometry.holes.0.pattern.region: [[0.5, 0], [1, 1]]}
+    sweep:
+      multiscale.layers: [1, 2, 4, auto]
+    columns: [error_energy, most_layers, patch_size, seconds_offline]
+
+  chosen:
+    title: Layers chosen block by block
+    case: ligaments.yaml
+    set: {multiscale: {blocks: [20, 20], layers: auto}}
+    columns: [most_layers, spectral_gap, spectral_gap_at]
+    pictures: [layers]
+
+  neighbourhoods:
+    title: Layers chosen for each neighbourhood, after two uniform steps
+    case: ligaments.yaml
+    set:
+      multiscale: {blocks: [20, 20], layers: 2}
+      online: {method: enrich, tolerance: 0, iterations: 2}
+    sweep:
+      online.layers: [1, 2, 3, auto]
+    columns: [dimension, error_energy, seconds_online]

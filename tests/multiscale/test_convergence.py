@@ -4,10 +4,10 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
+from support import make_case
 
 import perfora
 from perfora.case import with_values
-from support import make_case
 
 PAPER = {"modes": 4, "penalty": 0.5, "stabilize": False}
 

@@ -7,10 +7,10 @@ import pytest
 from mpi4py import MPI
 from rich.console import Console
 from ruamel.yaml import YAML
+from support import write_case
 
 from perfora.parallel.team import Progress, Team
 from perfora.study.run import Request, run_study
-from support import write_case
 
 
 class Listener(Progress):

@@ -3,7 +3,6 @@ import signal
 import sys
 
 import pytest
-
 from support import perfora_command, start
 
 

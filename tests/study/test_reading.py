@@ -1,10 +1,10 @@
 import pytest
+from support import ROOT, case_data
 
 from perfora.errors import InputError
 from perfora.study.jobs import plan_jobs
 from perfora.study.reading import load_study
 from perfora.study.tiling import with_shared_meshes
-from support import ROOT, case_data
 
 
 def test_rows_and_sweeps_combine_and_later_changes_win(bench):

@@ -3,6 +3,7 @@ import math
 
 import pytest
 from mpi4py import MPI
+from support import make_case
 
 import perfora
 from perfora.case import with_values
@@ -11,7 +12,6 @@ from perfora.errors import InputError
 from perfora.offline_stage import OfflineStage
 from perfora.output.folder import locked
 from perfora.parallel.team import Team
-from support import make_case
 
 pytestmark = pytest.mark.usefixtures("undrawn")
 

@@ -17,8 +17,10 @@ from perfora.parallel.sharing import find
 
 MOST_LAYERS = {2: 6, 3: 2}
 
-_OFFLINE_ACCURACY = 0.03
-_ONLINE_ACCURACY = 1e-2
+# Relative energy errors of the truncated functions, at which more layers stopped paying in
+# measurements on plates with ligaments and slots. Solid plate meets the loosest with two layers.
+_STABILIZED, _PLAIN, _LOOSEST = 0.06, 0.03, 2e-3
+_ONLINE_ACCURACY = 3e-3  # About the share of the error that truncation lets a step leave.
 # Functions decay as the constrained ones do, and rounding does not yet swamp their differences.
 _NEARLY_CONSTRAINED = 100.0
 
@@ -27,19 +29,18 @@ Source = Callable[[int], tuple[Ints, Floats]]
 
 
 def offline_layers(skeleton: Skeleton, stabilized: bool, constrained: bool) -> Ints:
-    """The layers of every block of the grid. Collective.
+    """The layers of every block of the grid, judged by its modes' functions. Collective.
 
     The coarse grid leaves an error of order H, so truncation may leave as much. Without
     stabilisers it spoils the displacement rather than the strain, which costs another factor H.
     """
 
     def source(number: int) -> tuple[Ints, Floats]:
-        block = skeleton.own[number]
-        loads = block.reduced.energy @ block.hats if stabilized else block.reduced.moments
-        return skeleton.members[number].names, loads
+        return skeleton.members[number].names, skeleton.own[number].reduced.moments
 
-    accuracy = _OFFLINE_ACCURACY / max(skeleton.grid.shape) ** (1 if stabilized else 2)
-    weight = _NEARLY_CONSTRAINED if constrained and not stabilized else RELAXED
+    count = max(skeleton.grid.shape)
+    accuracy = min(_STABILIZED / count, _LOOSEST) if stabilized else _PLAIN / count**2
+    weight = _NEARLY_CONSTRAINED if constrained else RELAXED
     cores = {n: Box(skeleton.members[n].index, skeleton.members[n].index) for n in skeleton.own}
     probe = _Probe(skeleton, cores, source, weight, alike=True)
     work = probe.work(list(cores), 1)

@@ -89,7 +89,7 @@ def _decay(samples: Captioned) -> Figure:
     centres = sample["points"][sample["cells"]].mean(axis=1)
     blocks = (centres - sample["origin"]) // sample["spacing"]
     distances = np.abs(blocks - sample["block"]).max(axis=1)
-    layers, in_cells = np.arange(sample["layers"] + 1), size[sample["cells"]].max(axis=1)
+    layers, in_cells = np.arange(int(sample["layers"]) + 1), size[sample["cells"]].max(axis=1)
     largest = np.array([in_cells[distances == layer].max(initial=0) for layer in layers])
 
     figure, ((left, right),) = panels(1, 2, (3.6, 2.8))
@@ -147,7 +147,7 @@ def _sheet(sample: Sample, rows: int, columns: int, inches: float) -> tuple[Figu
 
 
 def _paint(panel: Axes, sample: Sample, *nodal: Floats, **options: Any) -> Any:
-    mesh = Triangulation(*sample["points"].T, sample["cells"])
+    mesh = Triangulation(sample["points"][:, 0], sample["points"][:, 1], sample["cells"])
     panel.set(aspect="equal", xticks=[], yticks=[], xmargin=0, ymargin=0)
     # As vectors, a fine mesh would make a huge PDF, with seams between its cells.
     return panel.tripcolor(mesh, *nodal, rasterized=True, **options)

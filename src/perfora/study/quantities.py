@@ -60,7 +60,7 @@ def measured(record: Mapping[str, Any], load_case: str, step: int) -> dict[str, 
     known = record | record["multiscale"]
     known |= {f"seconds_{stage}": value for stage, value in record["seconds"].items()}
     known |= {name: answer["history"][step][name] for name in _OF_STEPS}
-    readings = {}
+    readings: dict[str, float] = {}
     if step == len(answer["history"]) - 1:
         known |= answer | {"steps": step}
         for name, probe in answer["probes"].items():

@@ -48,7 +48,8 @@ def run_study(request: Request, team: Team, screen: Console) -> list[str]:
         by_row = {row: job for job in jobs for row in job.rows}
         results = {row: records[job.key] for row, job in by_row.items()}
         findings = [find(table, results) for table in tables]
-        team.on_root(lambda: [write_table(found, store) for found in findings])
+        for found in findings:
+            team.on_root(partial(write_table, found, store))
         if team.rank == 0:
             team.progress.say("Drawing")
             for found in findings:
