@@ -67,7 +67,8 @@ def test_the_conda_environment_has_every_dependency_but_the_bundled_wheel():
 
 
 @pytest.fixture
-def checkout(tmp_path):
+def checkout(tmp_path, monkeypatch):
+    monkeypatch.delenv("MAKEFLAGS", raising=False)  # Those of the make that runs the tests.
     top = tmp_path / "a clone"
     shutil.copytree(ROOT / "scripts", top / "scripts")
     for name in "Makefile", "pyproject.toml", "constraints.txt":
