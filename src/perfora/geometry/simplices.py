@@ -3,10 +3,9 @@
 from math import factorial
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from perfora.arrays import Floats, Ints
+from perfora.compiled import compiled
 
 
 def volumes(points: Floats, cells: Ints) -> Floats:
@@ -54,5 +53,22 @@ def rigid_parts(cells: Ints) -> Ints:
 
 def components(count: int, left: Ints, right: Ints) -> Ints:
     """A label from 0 for each of `count` things, equal among those linked by the pairs."""
-    links = coo_array((np.ones(len(left), dtype=bool), (left, right)), shape=(count, count))
-    return connected_components(links, directed=False)[1]
+    return _components(count, left.astype(np.int64), right.astype(np.int64))
+
+
+@compiled
+def _components(count: int, left: Ints, right: Ints) -> Ints:
+    """Union-find, in which each set points to its lowest member."""
+    parent = np.arange(count)
+    for link in range(len(left)):
+        a, b = left[link], right[link]
+        while parent[a] != parent[b]:
+            if parent[a] < parent[b]:
+                a, b = b, a
+            above = parent[a]
+            parent[a], a = parent[b], above
+    labels, found = np.empty(count, dtype=np.int32), 0
+    for thing in range(count):
+        labels[thing] = found if parent[thing] == thing else labels[parent[thing]]
+        found += parent[thing] == thing
+    return labels

@@ -1,14 +1,14 @@
 """Dense Cholesky factors, with less overhead a call than SciPy's own wrappers."""
 
 import numpy as np
-from scipy.linalg.blas import dtrsm
+from scipy.linalg.blas import dsyrk, dtrsm
 from scipy.linalg.lapack import dpotrf
 
 from perfora.arrays import Floats
 
 
 def lower_factor(matrix: Floats) -> Floats:
-    """L with L Lᵀ = matrix, in the lower triangle of the result."""
+    """L with L Lᵀ = matrix, in the lower triangle of the result. It reads the upper one alone."""
     if matrix.size == 0:
         return matrix
     factor, failed = dpotrf(matrix.T, lower=True, clean=False)
@@ -23,3 +23,10 @@ def divide(lower: Floats, right: Floats, transposed: bool = False) -> Floats:
         return right
     # By transposing the equation, BLAS reads and writes our row-major arrays as they lie.
     return dtrsm(1.0, lower, right.T, side=True, lower=True, trans_a=not transposed).T
+
+
+def less_square(matrix: Floats, factor: Floats) -> Floats:
+    """matrix - factorᵀ factor, in the upper triangle alone."""
+    if factor.size == 0:
+        return matrix
+    return dsyrk(-1.0, factor.T, beta=1.0, c=matrix.T, lower=True).T

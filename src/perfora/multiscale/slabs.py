@@ -11,7 +11,7 @@ import numpy as np
 
 from perfora.arrays import Floats, Ints
 from perfora.compiled import add_square
-from perfora.multiscale.dense import divide, lower_factor
+from perfora.multiscale.dense import divide, less_square, lower_factor
 from perfora.multiscale.skeleton import Box, Member
 from perfora.parallel.sharing import join
 
@@ -22,7 +22,8 @@ _ZONE_BITS = 60
 class Slab:
     """With its inner coordinates first, a slab's matrix is [L; Xᵀ] [L; Xᵀ]ᵀ + diag(0, schur).
 
-    `names` holds those of the inner coordinates, of the left cut and of the right cut.
+    `names` holds those of the inner coordinates, of the left cut and of the right cut. Only
+    the upper triangle of `schur` is valid.
     """
 
     names: tuple[Ints, Ints, Ints]
@@ -61,8 +62,7 @@ def condense_slab(members: list[Member], slab: Box, bounds: Box, weight: float) 
     inner, left = np.searchsorted(keys, [1 << _ZONE_BITS, 2 << _ZONE_BITS])
     lower = lower_factor(matrix[:inner, :inner])
     coupling = divide(lower, matrix[:inner, inner:])
-    schur = coupling.T @ coupling
-    np.subtract(matrix[inner:, inner:], schur, out=schur)
+    schur = less_square(matrix[inner:, inner:], coupling)
     keys = keys & (1 << _ZONE_BITS) - 1
     return Slab((keys[:inner], keys[inner:left], keys[left:]), lower, coupling, schur)
 
@@ -91,7 +91,7 @@ class Chain:
             matrix = before.schur[left:, left:] + after.schur[:size, :size]
             if self._pivots:
                 self._links.append(link := divide(self._pivots[-1], before.schur[:left, left:]))
-                matrix -= link.T @ link
+                matrix = less_square(matrix, link)
             self._pivots.append(lower_factor(matrix))
 
     def solve(self, work: Floats) -> None:
