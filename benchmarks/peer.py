@@ -103,13 +103,15 @@ def assemble(domain):
     matrix = dolfinx.fem.petsc.assemble_matrix(a, bcs=[clamp])
     matrix.assemble()
     matrix.setOption(PETSc.Mat.Option.SPD, True)
-    load = dolfinx.fem.petsc.assemble_vector(fem.form(-v[1] * ufl.dx))
-    load.ghostUpdate(PETSc.InsertMode.ADD, PETSc.ScatterMode.REVERSE)
-    clamp.set(load.array_w)
+    weight = fem.assemble_vector(fem.form(-v[1] * ufl.dx))
+    weight.scatter_reverse(dolfinx.la.InsertMode.add)
+    clamp.set(weight.array)
+    load = matrix.createVecRight()
+    load.array[:] = weight.array[: load.local_size]
     owned = np.ascontiguousarray(x[: space.dofmap.index_map.size_local, :d])
     points = PETSc.Vec().createWithArray(owned.ravel(), bsize=d, comm=COMM)
     matrix.setNearNullSpace(PETSc.NullSpace().createRigidBody(points))
-    return matrix, load
+    return space, matrix, load  # The matrix uses the communicator of the space.
 
 
 def solver(name, matrix, options):
@@ -169,7 +171,7 @@ def main(problem):
     with timed("mesh"):
         domain = make_mesh(problem["box"], problem["holes"], problem["mesh_size"])
     with timed("assembly"):
-        matrix, load = assemble(domain)
+        _space, matrix, load = assemble(domain)
     exact, direct, each = load.duplicate(), None, None
     if d == 2:
         direct, each = time_mumps(matrix, load, exact, problem["loads"])

@@ -1,13 +1,13 @@
 """From load cases to their results, on a basis that is already built."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
 
 from perfora.arrays import Floats
 from perfora.case.schema import Case, Load
-from perfora.elasticity.loads import body_loads, surface_loads
+from perfora.elasticity.loads import LoadVectors
 from perfora.elasticity.probes import Probe
 from perfora.elasticity.reference import Reference
 from perfora.elasticity.solid import Field, Solid
@@ -41,11 +41,15 @@ class Answerer:
         if self._case.online.method == "enrich":
             return 1
         unknowns = self._solid.grid.dimension * self._solid.share.node_count
-        return int(np.clip(40e6 * self._solid.team.size / unknowns, 1, 64))
+        streamed = self._case.online.method == "none" and not self._case.reference
+        return int(
+            np.clip((200e6 if streamed else 40e6) * self._solid.team.size / unknowns, 1, 128)
+        )
 
     def answer(
         self, cases: LoadCases, reference: Reference | None, stopwatch: Stopwatch
     ) -> tuple[list[CaseResult], Field]:
+        """The results, and with ``output.fields`` the displacements."""
         solid, skeleton, columns = self._solid, self._space.skeleton, len(cases)
 
         def judge(state: State) -> list[tuple]:
@@ -56,8 +60,7 @@ class Answerer:
             return [tuple(pair) for pair in errors.T.tolist()]
 
         with stopwatch.stage("online"):
-            loading, state, histories, force = self._solve(cases, judge)
-            field = skeleton.expand(state.vector, state.rest)
+            loading, state, histories = self._solve(cases, judge)
         with stopwatch.stage("output"):
             forces = skeleton.energy(state.vector)
             energies = skeleton.dot(state.vector, forces) / 2
@@ -65,7 +68,8 @@ class Answerer:
             if not np.isfinite(energies).all():
                 raise PerforaError(NOT_FINITE)
             reactions = self._reactions(forces - loading.vector)
-            peaks = find_peaks(solid, field, columns)
+            field: dict[int, Floats] = {}
+            peaks = find_peaks(solid, self._expanded(state, field, stopwatch), columns)
             readings = {name: probe.read(field, columns) for name, probe in self._probes.items()}
 
         tolerance = self._case.online.tolerance
@@ -77,41 +81,47 @@ class Answerer:
                 max_von_mises=float(peaks.von_mises[i]),
                 max_von_mises_at=peaks.location[i].tolist(),
                 reference_strain_energy=float(reference.strain_energy[i]) if reference else None,
-                applied_force=force[:, i].tolist(),
+                applied_force=loading.resultant[:, i].tolist(),
                 reactions={name: total[:, i].tolist() for name, total in reactions.items()},
                 probes={name: _reading(u[i], stress[i]) for name, (u, stress) in readings.items()},
                 history=history,
             )
             for i, history in enumerate(histories)
         ]
-        return results, field
+        return results, list(field.values())
 
-    def _solve(self, cases: LoadCases, judge: Judge) -> tuple[Loading, State, list, Floats]:
+    def _expanded(
+        self, state: State, kept: dict[int, Floats], stopwatch: Stopwatch
+    ) -> Iterator[Floats]:
+        """The displacements, a batch at a time. Those that will be needed again are `kept`."""
+        parts = self._space.skeleton.expanding(state.vector, state.rest)
+        probed = {batch for probe in self._probes.values() for batch in probe.batches}
+        for index in range(len(self._solid.batches)):
+            with stopwatch.stage("online"):
+                part = next(parts)
+            if self._case.output.fields or index in probed:
+                kept[index] = part
+            yield part
+
+    def _solve(self, cases: LoadCases, judge: Judge) -> tuple[Loading, State, list]:
         solid, space, online = self._solid, self._space, self._case.online
-        body, on_facets = body_loads(solid, cases), surface_loads(solid, cases)
-        surface = [on_facets.get(batch) for batch in solid.batches]
-        force = np.zeros((solid.grid.dimension, len(cases)))
-        for part in (*body, *on_facets.values()):
-            nodal = part.reshape(-1, len(force) * part[0].size)
-            force += (np.ones(len(nodal)) @ nodal).reshape(len(force), -1, len(cases)).sum(axis=1)
-        loading = space.load(body, surface, len(cases), exact_rest=online.method != "none")
+        loads = LoadVectors(solid, cases)
+        loading = space.load(loads, exact_rest=online.method != "none")
         state = space.solve(loading, self._lift)
 
         if online.method == "none":
             histories = [[Step(space.coarse.dimension, None, *errors)] for errors in judge(state)]
         elif online.method == "correct":
-            del body
             state, histories = correct(
                 space, loading, state, online.tolerance, online.iterations, judge
             )
         else:
             layers = None if online.layers == "auto" else online.layers
             settings = Enrichment(layers, online.bulk, online.hats == "complete")
-            loads = [f if t is None else f + t for f, t in zip(body, surface, strict=True)]
-            enricher = Enricher(solid, space, settings, loads, loading)
+            enricher = Enricher(solid, space, settings, loads.total(), loading)
             state, history = enricher.run(state, online.tolerance, online.iterations, judge)
             histories, self.marked = [history], enricher.marked
-        return loading, state, histories, solid.team.reduce(force)
+        return loading, state, histories
 
     @cached_property
     def _lift(self) -> Floats:

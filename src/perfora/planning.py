@@ -139,9 +139,10 @@ def _candidates(body: Body, tiles: tuple[int, ...] | None) -> list[tuple[int, ..
         if tiles:
             shapes.append(tuple(map(_nearest_divisor, tiles, wanted)))
             continue
-        shapes.append(tuple(np.maximum(wanted.round(), 1).astype(int).tolist()))
         if repeats.any():
             shapes.append(tuple(map(_in_step, repeats.tolist(), wanted)))
+        if factor == 1 or not repeats.any():
+            shapes.append(tuple(np.maximum(wanted.round(), 1).astype(int).tolist()))
     return [shape for shape in dict.fromkeys(shapes) if prod(shape) <= 2 * MOST_BLOCKS]
 
 

@@ -6,7 +6,7 @@ from support import DATA, make_case, solved
 
 import perfora
 from benchmarks.plain_patches import PlainPatches
-from perfora.elasticity.loads import body_loads
+from perfora.elasticity.loads import LoadVectors
 
 SQUARE = {"mesh": str(DATA / "square.msh")}
 PORES = [{"sphere": {"center": [0.45, 0.5, 0.55], "radius": 0.25}}]
@@ -68,7 +68,9 @@ def test_error_is_orthogonal_to_the_space():
     solution = plain.assembled(model.solve()._fields["default"].displacement)
     loads = np.zeros_like(solution)
     for batch, part in zip(
-        space.skeleton.batches, body_loads(model._stage.solid, model.case.load_cases), strict=True
+        space.skeleton.batches,
+        LoadVectors(model._stage.solid, model.case.load_cases).total(),
+        strict=True,
     ):
         for i, number in enumerate(batch.numbers):
             loads[plain.unknowns[number]] += part[:, i]

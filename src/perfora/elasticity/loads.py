@@ -6,14 +6,14 @@ import numpy as np
 
 from perfora.arrays import Floats, Ints
 from perfora.case.schema import Load, Selector
-from perfora.compiled import add_rows, compiled
+from perfora.compiled import compiled
 from perfora.elasticity.selection import KeyedLoad, keyed_loads
-from perfora.elasticity.solid import Batch, Field, Solid
+from perfora.elasticity.solid import Field, Solid
 from perfora.elasticity.supports import evaluate_at
 from perfora.geometry.blocks import BlockMesh
 from perfora.geometry.simplices import volumes
 
-_POINTS_AT_ONCE = 16_000
+_POINTS_AT_ONCE = 8_000
 
 # Barycentric quadrature points of equal weight on a facet, exact for quadratics.
 _GAUSS = 0.5 + 0.5 / np.sqrt(3)
@@ -23,32 +23,75 @@ _FACET_RULE = {
 }
 
 
-def body_loads(solid: Solid, cases: Mapping[str, Sequence[Load]]) -> Field:
-    """The load vectors of the body forces, which are interpolated at the nodes. Collective."""
-    regions: dict[Selector | None, list[KeyedLoad]] = {}
-    for term in keyed_loads(cases):
-        if term.load.body is not None:
-            regions.setdefault(term.load.region, []).append(term)
-    field = [
-        np.zeros((batch.kind.mesh.points.size, len(batch.members), len(cases)))
-        for batch in solid.batches
-    ]
-    for region, terms in regions.items():
-        cells = None if region is None else solid.selection.cells(region, f"{terms[0].key}.in")
-        with solid.team.together():
-            forces = _nodal_forces(solid, terms, len(cases))
-            for batch, force, vector in zip(solid.batches, forces, field, strict=True):
-                mesh = batch.kind.mesh
-                sizes = volumes(mesh.points, mesh.cells)
+class LoadVectors:
+    """The nodal forces of some load cases. Making one is collective.
+
+    They come a batch at a time, as the parts of a `Field` or None for zero, so that many load
+    cases on a large mesh never have to be stored. Iterate inside `Team.together`.
+    """
+
+    def __init__(self, solid: Solid, cases: Mapping[str, Sequence[Load]]) -> None:
+        self._solid, self.columns = solid, len(cases)
+        places: dict[Selector, list[KeyedLoad]] = {}
+        regions: dict[Selector | None, list[KeyedLoad]] = {}
+        for term in keyed_loads(cases):
+            if term.load.at is None:
+                regions.setdefault(term.load.region, []).append(term)
+            else:
+                places.setdefault(term.load.at, []).append(term)
+        self._on_facets = [
+            (terms, solid.selection.facets(at, f"{terms[0].key}.at"))
+            for at, terms in places.items()
+        ]
+        self._in_cells = [
+            (terms, None if region is None else solid.selection.cells(region, f"{terms[0].key}.in"))
+            for region, terms in regions.items()
+        ]
+        self.has_surface = bool(places)
+
+    def total(self) -> Field:
+        """All the forces. Collective."""
+        with self._solid.team.together():
+            return [
+                sum((part for part in parts if part is not None), batch.zeros(self.columns))
+                for batch, *parts in zip(
+                    self._solid.batches, self.body(), self.surface(), strict=True
+                )
+            ]
+
+    def body(self) -> Iterator[Floats | None]:
+        """The body forces are interpolated at the nodes, and then integrated exactly."""
+        streams = [_nodal_forces(self._solid, terms, self.columns) for terms, _ in self._in_cells]
+        for batch, *forces in zip(self._solid.batches, *streams, strict=True):
+            if not forces:
+                yield None
+                continue
+            mesh, vectors = batch.kind.mesh, batch.zeros(self.columns)
+            sizes, nodes = volumes(mesh.points, mesh.cells), len(mesh.points)
+            for force, (_, cells) in zip(forces, self._in_cells, strict=True):
                 if cells is None:
-                    _integrate(mesh.cells, sizes, force, vector.reshape(len(force), -1))
+                    _integrate(mesh.cells, sizes, force, vectors.reshape(nodes, -1))
                     continue
-                force = force.reshape(len(force), -1, *vector.shape[1:])
                 for i, chosen in enumerate(cells[member] for member in batch.members):
-                    own = np.ascontiguousarray(force[:, :, i]).reshape(len(force), -1)
+                    own = force.reshape(vectors.shape)[:, i].reshape(nodes, -1).copy()
                     _integrate(mesh.cells[chosen], sizes[chosen], own, total := np.zeros_like(own))
-                    vector[:, i] += total.reshape(len(vector), -1)
-    return field
+                    vectors[:, i] += total.reshape(len(vectors), -1)
+            yield vectors
+
+    def surface(self) -> Iterator[Floats | None]:
+        """Tractions and pressures."""
+        for batch in self._solid.batches:
+            mesh, vectors = batch.kind.mesh, None
+            for i, member in enumerate(batch.members.tolist()):
+                for terms, picked in self._on_facets:
+                    if len(facets := picked[member]):
+                        vectors = batch.zeros(self.columns) if vectors is None else vectors
+                        corner = self._solid.share.corners[member]
+                        forces = _facet_forces(mesh, corner, facets, terms, self.columns)
+                        nodal = vectors.reshape(*mesh.points.shape, *vectors.shape[1:])[:, :, i]
+                        for vertex, nodes in enumerate(mesh.facets[facets].T):
+                            np.add.at(nodal, nodes, forces[:, vertex])
+            yield vectors
 
 
 def _nodal_forces(solid: Solid, terms: Sequence[KeyedLoad], columns: int) -> Iterator[Floats]:
@@ -89,27 +132,10 @@ def _integrate(cells: Ints, sizes: Floats, force: Floats, vector: Floats) -> Non
                 target[j] += weight * (total[j] + source[j])
 
 
-def surface_loads(solid: Solid, cases: Mapping[str, Sequence[Load]]) -> dict[Batch, Floats]:
-    """The load vectors of tractions and pressures, for the batches that have any. Collective."""
-    share, vectors = solid.share, {}
-    for term in keyed_loads(cases):
-        if term.load.at is None:
-            continue
-        picked = solid.selection.facets(term.load.at, f"{term.key}.at")
-        with solid.team.together():
-            for batch in solid.batches:
-                mesh = batch.kind.mesh
-                for i, member in enumerate(batch.members):
-                    if len(facets := picked[member]):
-                        if batch not in vectors:
-                            shape = mesh.points.size, len(batch.members), len(cases)
-                            vectors[batch] = np.zeros(shape)
-                        forces = _facet_forces(mesh, share.corners[member], facets, term)
-                        vectors[batch][:, i, term.column] += forces.ravel()
-    return vectors
-
-
-def _facet_forces(mesh: BlockMesh, corner: Floats, picked: Ints, term: KeyedLoad) -> Floats:
+def _facet_forces(
+    mesh: BlockMesh, corner: Floats, picked: Ints, terms: Sequence[KeyedLoad], columns: int
+) -> Floats:
+    """The force (facets, vertices, d, columns) that each facet puts on each of its vertices."""
     d, facets = len(corner), mesh.facets[picked]
     vertices = mesh.points[facets]
     edges = vertices[:, 1:] - vertices[:, :1]
@@ -119,15 +145,12 @@ def _facet_forces(mesh: BlockMesh, corner: Floats, picked: Ints, term: KeyedLoad
 
     rule = _FACET_RULE[d]
     points = (corner + rule @ vertices).reshape(-1, d)
-    if term.load.pressure is not None:
-        pressure = evaluate_at(f"{term.key}.pressure", term.load.pressure, points)
-        forces = pressure.reshape(-1, d, 1) * inward[:, None]
-    else:
-        traction = [
-            evaluate_at(f"{term.key}.traction", f, points) for f in term.load.traction or ()
-        ]
-        areas = np.linalg.norm(normals, axis=1)
-        forces = np.stack(traction, axis=1).reshape(-1, d, d) * areas[:, None, None]
-    nodal = np.zeros(mesh.points.shape)
-    add_rows(nodal, facets.ravel().astype(np.int64), (rule.T @ forces / d).reshape(-1, d))
-    return nodal
+    tractions, pressures = np.zeros((columns, d, len(points))), np.zeros((columns, len(points)))
+    for column, key, load in terms:
+        if load.pressure is not None:
+            pressures[column] += evaluate_at(f"{key}.pressure", load.pressure, points)
+        for axis, formula in enumerate(load.traction or ()):
+            tractions[column, axis] += evaluate_at(f"{key}.traction", formula, points)
+    inward = np.repeat(inward, d, axis=0).T
+    forces = tractions * np.linalg.norm(inward, axis=0) + pressures[:, None] * inward
+    return (forces.reshape(columns, d, -1, d) @ rule / d).transpose(2, 3, 1, 0)

@@ -4,6 +4,7 @@ The gradient at a node is that of a quadratic fitted to the displacements around
 Naga's polynomial-preserving recovery), which stays second-order accurate on the rim of a hole.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import chain, combinations_with_replacement
 
@@ -11,7 +12,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from perfora.arrays import Floats, Ints
-from perfora.elasticity.solid import Field, Solid
+from perfora.elasticity.solid import Solid
 from perfora.elasticity.stress import hooke
 from perfora.errors import InputError, format_point
 
@@ -43,6 +44,7 @@ class Probe:
 
         size = np.ptp(place.vertices, axis=0).max()
         self._sources, vertices = _surroundings(solid, point, size, place.material)
+        self.batches = {batch for batch, _, _ in self._sources}
         gathered = solid.team.comm.allgather(vertices)
         start = sum(map(len, gathered[: solid.team.rank]))
         corners = np.concatenate(gathered).reshape(-1, len(point))
@@ -57,8 +59,8 @@ class Probe:
         own = slice(start * cells.shape[1], (start + len(vertices)) * cells.shape[1])
         self._weights = np.column_stack([value, gradient])[own]
 
-    def read(self, field: Field, columns: int) -> tuple[Floats, Floats]:
-        """The displacement (columns, d) and the stress (columns, 3, 3)."""
+    def read(self, field: Mapping[int, Floats], columns: int) -> tuple[Floats, Floats]:
+        """The displacement (columns, d) and the stress (columns, 3, 3), from a field's `batches`."""
         d = self._weights.shape[1] - 1
         values = [np.zeros((0, d, columns))]
         for batch, member, nodes in self._sources:

@@ -9,7 +9,7 @@ from scipy.spatial import KDTree
 from perfora.arrays import Floats, Ints
 from perfora.case.schema import Load
 from perfora.compiled import add_rows
-from perfora.elasticity.loads import body_loads, surface_loads
+from perfora.elasticity.loads import LoadVectors
 from perfora.elasticity.rigid import rigid_motions
 from perfora.elasticity.solid import Field, Solid
 from perfora.parallel.petsc import Solver, summed_rows
@@ -56,7 +56,7 @@ class Reference:
 
     def _solve(self, cases: Mapping[str, Sequence[Load]]) -> Field:
         solid, d = self.solid, self.solid.grid.dimension
-        loads, surface = body_loads(solid, cases), surface_loads(solid, cases)
+        loads = LoadVectors(solid, cases).total()
         numbers, owned = solid.share.number_nodes()
         unknowns = [
             np.stack([(d * numbers[m][:, None] + np.arange(d)).ravel() for m in batch.members], 1)
@@ -66,11 +66,10 @@ class Reference:
         places = [np.searchsorted(used, indices) for indices in unknowns]
 
         field, free = [np.zeros_like(load) for load in loads], []
-        for batch, load, values in zip(solid.batches, loads, field, strict=True):
-            load += surface.get(batch, 0)
+        for batch, values in zip(solid.batches, field, strict=True):
             interface = (d * batch.kind.interface[:, None] + np.arange(d)).ravel()
             values[interface] = solid.lift(batch)[:, :, None]
-            free.append(np.ones(len(load)))
+            free.append(np.ones(len(values)))
             free[-1][interface] = ~batch.kind.fixed.ravel()
 
         blocks = zip(solid.share.blocks, solid.share.corners, owned, strict=True)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import batched
 
 import numpy as np
@@ -60,6 +61,10 @@ class Batch:
     numbers: Ints
     names: Ints
 
+    def zeros(self, columns: int) -> Floats:
+        """This batch's part of a `Field`."""
+        return np.zeros((self.kind.mesh.points.size, len(self.members), columns))
+
 
 class Solid:
     """A meshed and supported body. Making one is collective."""
@@ -87,6 +92,13 @@ class Solid:
         spacing = self.grid.spacing if weighted else None
         moduli = self.moduli[kind.materials, :2]
         return forms(self.grid.dimension).assemble(kind.mesh, moduli, spacing)
+
+    @cached_property
+    def homes(self) -> dict[int, tuple[int, int]]:
+        """For the place of each of the rank's blocks, its batch and its place in that."""
+        return {
+            m: (k, i) for k, batch in enumerate(self.batches) for i, m in enumerate(batch.members)
+        }
 
     def points(self, batch: Batch) -> Floats:
         """(nodes, members, d)."""

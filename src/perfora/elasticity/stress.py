@@ -1,12 +1,14 @@
 """Stress in the cells, and the peaks of stress and displacement."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
 from perfora.arrays import Floats, Ints
 from perfora.compiled import compiled
-from perfora.elasticity.solid import Field, Kind, Solid
+from perfora.elasticity.solid import Kind, Solid
+from perfora.geometry.simplices import edge_vectors
 
 COMPONENTS = {"xx": (0, 0), "yy": (1, 1), "zz": (2, 2), "xy": (0, 1), "yz": (1, 2), "xz": (0, 2)}
 
@@ -43,8 +45,8 @@ def cell_stress(solid: Solid, kind: Kind, displacement: Floats) -> Floats:
     return hooke(gradient, solid.moduli[kind.materials])
 
 
-def find_peaks(solid: Solid, field: Field, columns: int) -> Peaks:
-    """Collective."""
+def find_peaks(solid: Solid, field: Iterable[Floats], columns: int) -> Peaks:
+    """Of a `Field`, which may come a batch at a time. Collective."""
     d = solid.grid.dimension
     best = np.zeros((columns, 2 + d))
     for batch, values in zip(solid.batches, field, strict=True):
@@ -52,7 +54,7 @@ def find_peaks(solid: Solid, field: Field, columns: int) -> Peaks:
         nodal = values.reshape(len(mesh.points), d, -1)
         lengths = np.einsum("ndk,ndk->nk", nodal, nodal).reshape(-1, columns)
         best[:, 0] = np.maximum(best[:, 0], lengths.max(axis=0))
-        moduli = solid.moduli[batch.kind.materials]
+        moduli = solid.moduli.take(batch.kind.materials, axis=0)
         squares, cells = _peak(mesh.cells, _hat_gradients(mesh.points, mesh.cells), moduli, nodal)
         squares, cells = squares.reshape(-1, columns), cells.reshape(-1, columns)
         higher = np.flatnonzero(squares.max(axis=0) > best[:, 1])
@@ -67,13 +69,13 @@ def find_peaks(solid: Solid, field: Field, columns: int) -> Peaks:
 
 def _hat_gradients(points: Floats, cells: Ints) -> Floats:
     """(cells, d + 1, d): the gradient of each corner's shape function."""
-    edges = points[cells[:, 1:]] - points[cells[:, :1]]
+    edges = edge_vectors(points, cells)
     if points.shape[1] == 2:
-        normals = edges[:, ::-1, ::-1] * np.array([[1, -1], [-1, 1]])
+        normals = edges[::-1, ::-1] * np.array([[1, -1], [-1, 1]])[:, :, None]
     else:
-        normals = np.cross(edges[:, [1, 2, 0]], edges[:, [2, 0, 1]])
-    normals /= np.einsum("ij,ij->i", edges[:, 0], normals[:, 0])[:, None, None]
-    return np.concatenate([-normals.sum(axis=1, keepdims=True), normals], axis=1)
+        normals = np.cross(edges[[1, 2, 0]], edges[[2, 0, 1]], axis=1)
+    normals /= np.sum(edges[0] * normals[0], axis=0)
+    return np.concatenate([-normals.sum(axis=0, keepdims=True), normals]).transpose(2, 0, 1).copy()
 
 
 @compiled

@@ -1,6 +1,6 @@
 """Measures and connections of triangles and tetrahedra."""
 
-from math import factorial
+from functools import reduce
 
 import numpy as np
 
@@ -8,12 +8,18 @@ from perfora.arrays import Floats, Ints
 from perfora.compiled import compiled
 
 
+def edge_vectors(points: Floats, cells: Ints) -> Floats:
+    """(d, d, cells): the edges from each cell's first corner, by edge and then by axis."""
+    corners = np.ascontiguousarray(points.T).take(cells.T, axis=1)
+    return (corners[:, 1:] - corners[:, :1]).swapaxes(0, 1)
+
+
 def volumes(points: Floats, cells: Ints) -> Floats:
     """The signed area or volume of each cell."""
-    edges = points[cells[:, 1:]] - points[cells[:, :1]]
+    edges = edge_vectors(points, cells)
     if points.shape[1] == 2:
-        return (edges[:, 0, 0] * edges[:, 1, 1] - edges[:, 0, 1] * edges[:, 1, 0]) / 2
-    return np.einsum("ij,ij->i", np.cross(edges[:, 0], edges[:, 1]), edges[:, 2]) / factorial(3)
+        return (edges[0, 0] * edges[1, 1] - edges[0, 1] * edges[1, 0]) / 2
+    return np.sum(np.cross(edges[0], edges[1], axis=0) * edges[2], axis=0) / 6
 
 
 def oriented(points: Floats, cells: Ints) -> Ints:
@@ -34,8 +40,8 @@ def _sorted_facets(cells: Ints) -> tuple[Ints, Ints, np.ndarray]:
         order = np.argsort(facets @ nodes ** np.arange(corners - 1, dtype=np.int64))
     else:
         order = np.lexsort(facets.T)
-    facets = facets[order]
-    return facets, order // corners, (facets[1:] == facets[:-1]).all(axis=1)
+    facets = facets.take(order, axis=0)
+    return facets, order // corners, reduce(np.logical_and, (facets[1:] == facets[:-1]).T)
 
 
 def exposed_facets(cells: Ints) -> tuple[Ints, Ints]:

@@ -13,7 +13,7 @@ from scipy.sparse import bsr_array
 from perfora.arrays import Floats, Ints
 from perfora.compiled import compiled
 
-_LEAF_NODES = 8
+_LEAF_NODES = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +34,7 @@ class Cholesky:
 
     def forward(self, loads: Floats) -> Floats:
         """From nodal loads (unknowns, k) to [L⁻¹ f on the interior; the condensed load]."""
-        work = loads.reshape(len(self.order), -1)[self.order].reshape(loads.shape)
+        work = loads.reshape(len(self.order), -1).take(self.order, axis=0).reshape(loads.shape)
         self.sweep(work, forward=True)
         return work
 

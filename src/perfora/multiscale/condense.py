@@ -78,8 +78,8 @@ class Condensed:
         rest = inner - self.bubbles @ amplitudes if with_rest else None
         return np.concatenate([outer, amplitudes]), rest
 
-    def expand(self, coordinates: Floats, rest: Floats | None = None) -> Floats:
-        """The nodal field (unknowns, k) with these reduced coordinates (n, k) and this rest."""
+    def expand(self, coordinates: Floats, rest: Floats | None) -> Floats:
+        """The nodal field (unknowns, k) that has these reduced coordinates and this rest."""
         inner, outer = len(self.bubbles), len(coordinates) - self.bubbles.shape[1]
         work = np.empty((inner + outer, coordinates.shape[1]))
         np.matmul(self.bubbles, coordinates[outer:], out=work[:inner])

@@ -128,7 +128,7 @@ def squared_distance(skeleton: Skeleton, left: Rest, right: Rest | None, columns
     """The energy of the difference of two rests, or of one alone. Collective."""
     total = np.zeros(columns)
     for one, other in zip(left, right or [None] * len(left), strict=True):
-        if one is not None:
-            difference = one if other is None else one - other
+        difference = other if one is None else one if other is None else one - other
+        if difference is not None:
             total += np.einsum("ijk,ijk->k", difference, difference)
     return skeleton.team.reduce(total)

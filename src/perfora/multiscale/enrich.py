@@ -199,8 +199,9 @@ class Enricher:
         work = coarse.restrict(self._loading.vector - skeleton.energy(state.vector))
         rest, views = [], []
         for batch, exact, now in zip(skeleton.batches, self._loading.rest, state.rest, strict=True):
-            assert exact is not None
-            rest.append(np.zeros_like(exact) if now is None else now.copy())
+            zero = np.zeros((len(skeleton.own[batch.numbers[0]].bubbles), len(batch.numbers), 1))
+            exact = zero if exact is None else exact
+            rest.append(zero.copy() if now is None else now.copy())
             for i, block in enumerate(batch.numbers.tolist()):
                 if block in tables:
                     slots, table = tables[block]

@@ -1,10 +1,10 @@
 """The offline space, and the solution in it."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 from perfora.arrays import Floats, Ints
-from perfora.elasticity.solid import Field
+from perfora.elasticity.loads import LoadVectors
 from perfora.multiscale.basis import PatchSolution, offline_families
 from perfora.multiscale.coarse import CoarseSpace
 from perfora.multiscale.relaxed import PatchResponses, WholeBody
@@ -26,12 +26,14 @@ class Loading:
     Attributes:
         vector: all of them, in reduced coordinates.
         rest: that of the exact solution. Each block finds it alone.
-        surface: the tractions alone, as a broken vector, and their rest.
+        surface: the tractions alone, as a broken vector, and their rest; or None.
+        resultant: (d, k), the sum of the forces.
     """
 
     vector: Floats
     rest: Rest
-    surface: tuple[Floats, Rest]
+    surface: tuple[Floats, Rest] | None
+    resultant: Floats
 
 
 class OfflineSpace:
@@ -50,17 +52,19 @@ class OfflineSpace:
         else:
             self.relaxed = WholeBody(skeleton, 10.0 ** -min(2 + layers.max(), 6))
 
-    def load(
-        self, body: Field, surface: Sequence[Floats | None], columns: int, exact_rest: bool
-    ) -> Loading:
+    def load(self, loads: LoadVectors, exact_rest: bool) -> Loading:
         """Reduce nodal loads. Only the online stage needs the `exact_rest`."""
-        broken, rest = self.skeleton.reduce(body, columns, exact_rest)
-        tractions = self.skeleton.reduce(surface, columns)
-        for total, part in zip(rest, tractions[1], strict=True):
-            if total is not None and part is not None:
-                total += part
-        broken += tractions[0]
-        return Loading(self.skeleton.assemble(broken), rest, tractions)
+        broken, rest = self.skeleton.reduce(loads.body(), loads.columns, exact_rest)
+        surface = None
+        if loads.has_surface:
+            surface = self.skeleton.reduce(loads.surface(), loads.columns)
+            broken += surface[0]
+            for i, (total, part) in enumerate(zip(rest, surface[1], strict=True)):
+                if part is not None:
+                    rest[i] = part if total is None else total + part
+        return Loading(
+            self.skeleton.assemble(broken), rest, surface, self.skeleton.resultant(broken)
+        )
 
     def lift(self, values: Iterable[Floats], columns: int) -> Floats:
         """The offline solution for displacements prescribed at the supports, with no load.
@@ -80,9 +84,9 @@ class OfflineSpace:
 
     def solve(self, loading: Loading, lift: Floats) -> State:
         """The Galerkin solution, on top of the lift and of the tractions' correctors."""
+        if loading.surface is None:
+            return State(lift + self.coarse.solve(loading.vector), [None] * len(loading.rest))
         tractions, rest = loading.surface
-        if not self.skeleton.team.reduce(int(tractions.any())):
-            return State(lift + self.coarse.solve(loading.vector), rest)
         start = self.relaxed.solve(tractions)
         left = loading.vector - self.skeleton.energy(start)
         return State(lift + start + self.coarse.solve(left), rest)

@@ -5,7 +5,7 @@ vector has a row for each coordinate of each of the rank's own blocks, so that a
 its own part of a load.
 """
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -51,7 +51,7 @@ class Member:
 
 
 class Skeleton:
-    """Making one is collective, as are `assemble`, `energy` and `dot`.
+    """Making one is collective, as are the methods that sum over blocks, and `reduce`.
 
     Attributes:
         members: the rank's blocks and those of its halo, by number.
@@ -187,22 +187,37 @@ class Skeleton:
         return self.team.reduce((self._counted[:, None] * left).T @ right)
 
     def reduce(
-        self, loads: Sequence[Floats | None], columns: int, with_rest: bool = True
+        self, loads: Iterable[Floats | None], columns: int, with_rest: bool = True
     ) -> tuple[Floats, Rest]:
-        """Nodal loads as a broken vector, and the rest of their solution."""
-        broken = self.broken_zeros(columns)
-        rests: Rest = [None] * len(loads)
-        for i, (part, load) in enumerate(zip(self.by_batch(broken), loads, strict=True)):
-            if load is not None:
-                part[:], rest = self.condensed[i].reduce(load.reshape(len(load), -1), with_rest)
-                rests[i] = None if rest is None else rest.reshape(len(rest), *load.shape[1:])
+        """Nodal loads, batch by batch, as a broken vector and the rest of their solution."""
+        broken, rests = self.broken_zeros(columns), []
+        with self.team.together():
+            for block, part, load in zip(self.condensed, self.by_batch(broken), loads, strict=True):
+                rest = None
+                if load is not None:
+                    part[:], rest = block.reduce(load.reshape(len(load), -1), with_rest)
+                    rest = rest if rest is None else rest.reshape(len(rest), *load.shape[1:])
+                rests.append(rest)
         return broken, rests
 
-    def expand(self, vector: Floats, rests: Rest) -> Field:
-        """The nodal field of a vector and a rest."""
-        field = []
-        parts = self.by_batch(self.copy(vector))
-        for (batch, block), part, rest in zip(self._pairs(), parts, rests, strict=True):
+    def resultant(self, broken: Floats) -> Floats:
+        """The sum (d, k) of the forces in a broken load. Condensing a load preserves it."""
+        force = np.zeros((self.grid.dimension, broken.shape[1]))
+        for batch, part in zip(self.batches, self.by_batch(broken), strict=True):
+            nodal = part[: len(batch.names)].reshape(
+                -1, len(force), len(batch.numbers), force.shape[1]
+            )
+            force += nodal.sum(axis=0).sum(axis=1)
+        return self.team.reduce(force)
+
+    def expanding(self, vector: Floats, rests: Rest) -> Iterator[Floats]:
+        """The nodal field of a vector and a rest, batch by batch."""
+        for (batch, block), (start, end), rest in zip(
+            self._pairs(), pairwise(self._bounds), rests, strict=True
+        ):
+            part = vector.take(self._spread[start:end], axis=0).reshape(len(block.share), -1)
             inner = rest if rest is None else rest.reshape(len(rest), part.shape[1])
-            field.append(block.expand(part, inner).reshape(-1, len(batch.numbers), vector.shape[1]))
-        return field
+            yield block.expand(part, inner).reshape(-1, len(batch.numbers), vector.shape[1])
+
+    def expand(self, vector: Floats, rests: Rest) -> Field:
+        return list(self.expanding(vector, rests))

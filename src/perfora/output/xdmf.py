@@ -85,11 +85,6 @@ def write_xdmf(
     }
     data = path.with_suffix(".h5")
     file = SharedFile(share.team, data, shown.with_suffix(".h5"), layout, {"format": 1})
-    homes = {
-        member: (index, i)
-        for index, batch in enumerate(solid.batches if solid else ())
-        for i, member in enumerate(batch.members)
-    }
 
     def spatial(vectors: Floats) -> Floats:
         return np.pad(vectors, ((0, 0), (0, 3 - d))) if d < 3 else vectors
@@ -103,7 +98,7 @@ def write_xdmf(
             file.append("block", np.full(np.count_nonzero(chosen), block.number))
             for count, fields in enumerate(cases.values()):
                 assert solid is not None
-                index, i = homes[place]
+                index, i = solid.homes[place]
                 displacement = fields.displacement[index][:, i].reshape(-1, d)
                 stress = cell_stress(solid, solid.batches[index].kind, displacement)[chosen]
                 file.append(f"cases/{count}/displacement", spatial(displacement[own]))
