@@ -101,3 +101,9 @@ tables:
       - {name: "paper, 6 layers", multiscale.layers: 6}
       - {name: "defaults, 1 layer", multiscale: {blocks: [20, 20]}}
     columns: [dimension, error_energy, patch_size, coarse_entries, seconds_offline]
+
+  penalty:
+    title: The relaxed basis against its penalty, on 20 × 20 blocks with 3 layers
+    set: {multiscale.layers: 3}
+    sweep:
+      multiscale.penalty: [0.5, 2, 8, 32]

@@ -110,7 +110,7 @@ tables:
       - {name: 16%}
       - {name: 50%, geometry.holes.0.pattern.region: [[0.5, 0], [1, 1]]}
     sweep:
-      multiscale.layers: [1, 2, 4, auto]
+      multiscale.layers: [1, 2, 4, 5, auto]
     columns: [error_energy, most_layers, patch_size, seconds_offline]
 
   chosen:

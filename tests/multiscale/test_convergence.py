@@ -14,7 +14,7 @@ PAPER = {"modes": 4, "penalty": 0.5, "stabilize": False}
 
 def clamped(**changes):
     case = make_case(supports=[{"at": "outer", "displacement": [0, 0]}], reference=True, **changes)
-    return with_values(case, {"geometry.tiles": 12, "geometry.mesh_size": 0.028})
+    return with_values(case, {"geometry.tiles": 12, "geometry.mesh_size": 0.025})
 
 
 @pytest.fixture(scope="module")

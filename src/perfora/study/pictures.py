@@ -95,7 +95,8 @@ def _decay(samples: Captioned) -> Figure:
     figure, ((left, right),) = panels(1, 2, (3.6, 2.8))
     least = largest[largest > 0].min() / 10
     colours = colormaps["viridis"].with_extremes(under=_SOLID)
-    shown = np.where(in_cells > 0, np.maximum(size[sample["cells"]].mean(axis=1), least), least / 2)
+    # Only the cells outside the patch may fall under the scale.
+    shown = np.maximum(size[sample["cells"]].mean(axis=1), least * np.where(in_cells, 1.01, 0.5))
     drawn = _paint(left, sample, facecolors=shown, cmap=colours, norm=LogNorm(least, 1))
     corner = sample["origin"] + sample["block"] * sample["spacing"]
     left.add_patch(Rectangle(corner, *sample["spacing"], fill=False, color=_ACCENT))

@@ -13,6 +13,7 @@ from perfora.output.result import Result
 from perfora.study.store import Sample
 
 _MOST_MODES = 8
+_MIDDLE = 0.13  # How far from the centre, as a share of the side, all blocks are as good.
 
 
 def take_sample(picture: str, model: Model, result: Result) -> Sample:
@@ -90,16 +91,13 @@ def _sources(model: Model) -> dict[str, np.ndarray]:
 
 
 def _chosen_block(solid: Solid) -> int:
-    """A block near the middle that has as much rim as any there."""
-    grid, shape = solid.grid, np.array(solid.grid.shape)
-
-    def merit(number: int, rim: int) -> tuple[float, int, int]:
-        distance = float(np.abs((grid.index(number) + 0.5) / shape - 0.5).max())
-        return -max(distance, 0.13), rim, number
-
-    rims = {b.number: len(b.mesh.facet_groups.get("holes", ())) for b in solid.share.blocks}
-    own = [merit(number, rim) for number, rim in rims.items()]
-    return max(entry for some in solid.team.comm.allgather(own) for entry in some)[2]
+    """A block near the middle, in one piece, with both much rim and much solid."""
+    grid, own = solid.grid, []
+    for block in solid.share.blocks:
+        distance = float(np.abs((grid.index(block.number) + 0.5) / grid.shape - 0.5).max())
+        interest = len(block.mesh.facet_groups.get("holes", ())) * len(block.mesh.cells) ** 2
+        own.append((-max(distance, _MIDDLE), not block.mesh.parts.any(), interest, block.number))
+    return max(entry for some in solid.team.comm.allgather(own) for entry in some)[-1]
 
 
 def _modes(model: Model) -> dict[str, np.ndarray]:
