@@ -5,8 +5,8 @@ import time
 import numpy as np
 from scipy.sparse import block_array, coo_array, csr_array, eye_array
 
-from perfora.multiscale.coarse import rows_of
 from perfora.multiscale.condense import Auxiliary, analyse
+from perfora.multiscale.operator import rows_of
 from perfora.parallel.petsc import as_matrix
 from perfora.stack import PETSc
 

@@ -79,3 +79,30 @@ def test_model_reuses_what_is_unchanged(monkeypatch):
     monkeypatch.setattr(offline_stage, "condense", None)
     wider = perfora.Model(case(blocks=[5, 5], layers=2), like=first).solve().cases["default"]
     assert wider.history[0].error_energy < first.solve().cases["default"].history[0].error_energy
+
+
+def test_changed_file_is_noticed_by_like_and_by_a_saved_basis(tmp_path):
+    (holes := tmp_path / "holes.csv").write_text("0.5, 0.5, 0.1")
+    case = make_case(geometry={"box": [1, 1], "mesh_size": 0.1, "holes": [{"file": str(holes)}]})
+    old = perfora.Model(case)
+    holes.write_text("0.5, 0.5, 0.3")
+    assert perfora.Model(case, like=old).solve().cases == perfora.solve(case).cases
+    old.save(tmp_path / "old.h5")
+    with pytest.raises(perfora.InputError, match=r"holes\[0\]\.file"):
+        perfora.Model(case, basis=tmp_path / "old.h5")
+
+
+def test_notices_belong_to_their_own_body():
+    outside = [{"circle": {"center": [5, 5], "radius": 0.1}}]
+    case = make_case(geometry={"box": [1, 1], "mesh_size": 0.1, "holes": outside})
+    first = perfora.Model(case)
+    again = perfora.Model(case, like=first)
+    assert perfora.Model(make_case(), like=again).solve().to_dict()["notices"] == []
+    assert len(first.solve().to_dict()["notices"]) == len(again.solve().to_dict()["notices"]) == 1
+
+
+def test_mesh_command_keeps_a_foreign_data_file(tmp_path):
+    perfora.Model(make_case(), basis=tmp_path / "plate.h5")
+    before = (tmp_path / "plate.h5").read_bytes()
+    done = perfora_command("mesh", write_case(tmp_path / "a.yaml"), "-o", tmp_path / "plate.xdmf")
+    assert done.returncode == 2 and (tmp_path / "plate.h5").read_bytes() == before

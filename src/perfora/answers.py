@@ -4,21 +4,24 @@ from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
+from mpi4py import MPI
+from scipy.sparse import bsr_array
 
 from perfora.arrays import Floats
-from perfora.case.schema import Case, Load
+from perfora.case.schema import Load
 from perfora.elasticity.loads import LoadVectors
-from perfora.elasticity.probes import Probe
 from perfora.elasticity.reference import Reference
-from perfora.elasticity.solid import Field, Solid
+from perfora.elasticity.solid import Field
 from perfora.elasticity.stress import COMPONENTS, find_peaks, von_mises
-from perfora.elasticity.supports import components, support_names
+from perfora.elasticity.supports import held_components, support_names
 from perfora.errors import NOT_FINITE, PerforaError
 from perfora.multiscale.correct import Judge, Step, correct, squared_distance
 from perfora.multiscale.enrich import Enricher, Enrichment
-from perfora.multiscale.offline import Loading, OfflineSpace, State
+from perfora.multiscale.offline import Loading, State
+from perfora.offline_stage import OfflineStage
 from perfora.output.result import CaseResult
 from perfora.parallel.meters import Stopwatch
+from perfora.planning.memory import load_batch
 
 LoadCases = Mapping[str, Sequence[Load]]
 
@@ -30,21 +33,16 @@ class Answerer:
         marked: after `enrich`, the neighbourhoods of each step of the last load case.
     """
 
-    def __init__(
-        self, case: Case, solid: Solid, space: OfflineSpace, probes: Mapping[str, Probe]
-    ) -> None:
-        self._case, self._solid, self._space, self._probes = case, solid, space, probes
+    def __init__(self, stage: OfflineStage) -> None:
+        self._case, self._solid, self._space = stage.case, stage.solid, stage.space
+        self._probes = stage.probes
         self.marked: list = []
 
     def batch_size(self) -> int:
         """How many load cases to solve together: enough for fast products, within some memory."""
-        if self._case.online.method == "enrich":
-            return 1
-        unknowns = self._solid.grid.dimension * self._solid.share.node_count
-        streamed = self._case.online.method == "none" and not self._case.reference
-        return int(
-            np.clip((200e6 if streamed else 40e6) * self._solid.team.size / unknowns, 1, 128)
-        )
+        unknowns = self._solid.grid.dimension * self._solid.share.node_count / self._solid.team.size
+        reduced = self._solid.team.reduce(self._space.skeleton.size, MPI.MAX)
+        return load_batch(self._case, unknowns, int(reduced))[0]
 
     def answer(
         self, cases: LoadCases, reference: Reference | None, stopwatch: Stopwatch
@@ -75,7 +73,7 @@ class Answerer:
         tolerance = self._case.online.tolerance
         results = [
             CaseResult(
-                converged=not tolerance or (history[-1].estimate or 0) <= tolerance,
+                converged=_within(history[-1], tolerance),
                 strain_energy=max(float(energies[i]), 0.0),
                 max_displacement=float(peaks.displacement[i]),
                 max_von_mises=float(peaks.von_mises[i]),
@@ -96,9 +94,9 @@ class Answerer:
         """The displacements, a batch at a time. Those that will be needed again are `kept`."""
         parts = self._space.skeleton.expanding(state.vector, state.rest)
         probed = {batch for probe in self._probes.values() for batch in probe.batches}
-        for index in range(len(self._solid.batches)):
+        for index, batch in enumerate(self._solid.batches):
             with stopwatch.stage("online"):
-                part = next(parts)
+                part = self._solid.moved(batch, next(parts))
             if self._case.output.fields or index in probed:
                 kept[index] = part
             yield part
@@ -118,22 +116,27 @@ class Answerer:
         else:
             layers = None if online.layers == "auto" else online.layers
             settings = Enrichment(layers, online.bulk, online.hats == "complete")
-            enricher = Enricher(solid, space, settings, loads.total(), loading)
+            enricher = Enricher(space, settings, self._stiffness, loads.total(), loading)
             state, history = enricher.run(state, online.tolerance, online.iterations, judge)
             histories, self.marked = [history], enricher.marked
         return loading, state, histories
 
     @cached_property
     def _lift(self) -> Floats:
+        return self._space.lift(self._solid.lifts, 1)
+
+    @cached_property
+    def _stiffness(self) -> list[bsr_array]:
+        """That of each batch. Only enrichment needs it again after the offline stage."""
         with self._solid.team.together():
-            values = [self._solid.lift(batch) for batch in self._solid.batches]
-        return self._space.lift(values, 1)
+            matrices = {kind: self._solid.matrices(kind, False)[0] for kind in self._solid.kinds}
+        return [matrices[batch.kind] for batch in self._solid.batches]
 
     @cached_property
     def _unit_motions(self) -> tuple[list[tuple[int, int]], Floats]:
         """Each held (support, direction), and the offline solution for a unit motion of it."""
         solid, d = self._solid, self._solid.grid.dimension
-        pairs = [(i, axis) for i, s in enumerate(solid.supports) for axis in components(s, d)]
+        pairs = [(i, axis) for i, s in enumerate(solid.supports) for axis in held_components(s, d)]
         supports, axes = np.array(pairs).T
         values = []
         for batch in solid.batches:
@@ -146,7 +149,7 @@ class Answerer:
         """The force (d, load cases) of each support on the body, by virtual work.
 
         Moving the whole body with the support, and not just its nodes, makes the error that of
-        the solution times that of the motion. The sum then balances the loads.
+        the solution times that of the motion. It also balances the loads far better.
         """
         pairs, motions = self._unit_motions
         totals = np.zeros(
@@ -154,6 +157,13 @@ class Answerer:
         )
         totals[tuple(np.array(pairs).T)] = self._space.skeleton.products(motions, unbalanced)
         return dict(zip(support_names(self._solid.supports), totals, strict=True))
+
+
+def _within(step: Step, tolerance: float) -> bool:
+    """The true error, where it is known, overrules an estimate that it shows to be wrong."""
+    if step.estimate is None or not tolerance:
+        return True
+    return step.estimate <= tolerance and (step.error_energy or 0) <= 1.25 * tolerance
 
 
 def _reading(displacement: Floats, stress: Floats) -> dict:

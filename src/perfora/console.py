@@ -37,6 +37,10 @@ class Log(Progress):
         elif time.monotonic() - self._last > _SECONDS_BETWEEN_LINES:
             self.say(f"{task}: {done / total:.0%}")
 
+    def pulse(self, line: str) -> None:
+        if time.monotonic() - self._last > _SECONDS_BETWEEN_LINES:
+            self.say(line)
+
     def say(self, line: str) -> None:
         self._last = time.monotonic()
         print(f"[{self._last - self._start:6.1f} s] {line}", flush=True)
@@ -142,7 +146,8 @@ def _verdict(cases: Mapping[str, Any], tolerance: float) -> str:
     if missed := [name for name, case in cases.items() if not case["converged"]]:
         return (
             f"NOT CONVERGED: {', '.join(missed)} did not reach the tolerance {tolerance:g}. Raise "
-            "online.iterations, multiscale.layers or multiscale.modes, or loosen online.tolerance."
+            "online.iterations, multiscale.threshold or multiscale.layers. If the estimate has "
+            "stopped falling, rounding errors are the limit: loosen online.tolerance."
         )
     last = [case["history"][-1] for case in cases.values()]
     if last[0]["estimate"] is not None:

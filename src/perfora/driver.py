@@ -12,7 +12,9 @@ from perfora.output.mesh_file import require_mesh_target, write_mesh
 from perfora.output.renderer import draw_pictures
 from perfora.output.result import write_result
 from perfora.parallel.team import Team
-from perfora.planning import available_memory, require_room
+from perfora.planning.memory import available_memory, memory_needed, require_room
+
+_BYTES_FOR_A_NODE = 200  # Of a mesh alone.
 
 
 def run(case: Case, output: Path, basis: Path | None, team: Team) -> dict[str, Any]:
@@ -20,7 +22,6 @@ def run(case: Case, output: Path, basis: Path | None, team: Team) -> dict[str, A
     with locked(output, team):
         folder = Folder(output, team, [path for path in (case.geometry.mesh, basis) if path])
         model = Model(case, team.comm, basis=basis, _progress=team.progress)
-        team.progress.say("Solving")
         report = write_result(model.solve(), folder)
         if case.output.pictures and team.rank == 0:
             team.progress.say("Drawing pictures")
@@ -32,7 +33,7 @@ def run(case: Case, output: Path, basis: Path | None, team: Team) -> dict[str, A
 def check(case: Case, team: Team) -> dict[str, str]:
     """Predict the size of a run without meshing a box."""
     case, plan = plan_case(case, open_body(case.geometry, team), team)
-    needed, available = plan.memory(case, team.size), available_memory(team)
+    needed, available = memory_needed(plan, case, team.size), available_memory(team)
     fits = "" if needed <= available else ": it will NOT fit"
     grid = " x ".join(map(str, plan.grid.shape))
     return {
@@ -49,7 +50,7 @@ def mesh(case: Case, output: Path, team: Team) -> int:
     team.on_root(lambda: require_mesh_target(output, case.geometry.mesh))
     body = open_body(case.geometry, team)
     case, plan = plan_case(case, body, team)
-    require_room(plan, case, team)
+    require_room(plan.describe(case), _BYTES_FOR_A_NODE * float(plan.new_block @ plan.nodes), team)
     share = mesh_case(case, body, plan, team)
     write_mesh(output, share)
     return share.node_count

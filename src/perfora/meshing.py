@@ -7,7 +7,8 @@ from perfora.elasticity.supports import find_held
 from perfora.geometry.blocks import Body
 from perfora.geometry.share import Share
 from perfora.parallel.team import Team
-from perfora.planning import Plan, make_plan, with_defaults
+from perfora.planning.defaults import with_defaults
+from perfora.planning.grids import Plan, make_plan
 
 
 def plan_case(case: Case, body: Body, team: Team) -> tuple[Case, Plan]:

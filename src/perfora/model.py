@@ -50,7 +50,7 @@ class Model:
     ) -> None:
         self._team = Team(comm or (like._team.comm if like else MPI.COMM_WORLD), _progress)
         if like and like._team.comm == self._team.comm:
-            self._team = like._team
+            self._team = like._team  # What is taken over from it knows this team.
         else:
             like = None
         stack.PETSc.garbage_cleanup(self._team.comm)  # Frees the solvers of models that are gone.
@@ -62,9 +62,7 @@ class Model:
             self._stage = OfflineStage(
                 case, self._team, self._stopwatch, path, like._stage if like else None
             )
-        self._answerer = Answerer(
-            self.case, self._stage.solid, self._stage.space, self._stage.probes
-        )
+        self._answerer = Answerer(self._stage)
         self._reference: tuple[tuple, Reference] | None = like._reference if like else None
 
     @property
@@ -84,6 +82,7 @@ class Model:
         fields = {}
         with _settings(case):
             for names in batched(case.load_cases, self._answerer.batch_size()):
+                self._team.progress.advance("Load cases", len(results), len(case.load_cases))
                 cases = {name: case.load_cases[name] for name in names}
                 with stopwatch.stage("reference"):
                     reference = self._fine_solution(cases) if case.reference else None
@@ -91,19 +90,22 @@ class Model:
                 results.update(zip(names, answers, strict=True))
                 for i, name in enumerate(names if case.output.fields else ()):
                     exact = (
-                        [part[:, :, i : i + 1] for part in reference.field] if reference else None
+                        [part[:, :, i : i + 1] for part in reference.displacement]
+                        if reference
+                        else None
                     )
                     fields[name] = Fields([part[:, :, i : i + 1] for part in field], exact)
+        self._team.progress.advance("Load cases", len(results), len(results))
         stage = self._stage
         return Result(case, results, stage.facts, solid, fields, stage.halo, stopwatch)
 
     def save(self, path: Path | str) -> None:
         """Write the basis to a file, for the `basis` of a later model on any number of ranks."""
-        self._stage.save(Path(path))
+        self._stage.save(Path(path), replace=True)
 
     def _fine_solution(self, cases: LoadCases) -> Reference:
         solid, case = self._stage.solid, self.case
-        key, known = (case.geometry, case.material, case.supports, list(cases.values())), None
+        key, known = (self._stage.source, case.material, case.supports, list(cases.values())), None
         if self._reference and self._reference[0] == key:
             earlier = self._reference[1]
             if earlier.solid is solid:

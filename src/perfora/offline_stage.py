@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from perfora.case import Case, check_dimension
-from perfora.case.schema import Geometry
 from perfora.elasticity.forms import forms
+from perfora.elasticity.loads import LoadVectors
 from perfora.elasticity.probes import Probe
 from perfora.elasticity.selection import require_picks
 from perfora.elasticity.solid import Kind, Solid
@@ -17,19 +17,19 @@ from perfora.geometry.blocks import Body
 from perfora.geometry.body import open_body
 from perfora.geometry.share import Share
 from perfora.meshing import mesh_case, plan_case
-from perfora.multiscale.basis import Recipe, solve_patches
+from perfora.multiscale.basis import Recipe, keeps_responses, solve_patches
 from perfora.multiscale.condense import Auxiliary, Condensed, condense
 from perfora.multiscale.layers import MOST_LAYERS, offline_layers
 from perfora.multiscale.offline import OfflineSpace
 from perfora.multiscale.skeleton import Skeleton
 from perfora.output.basis_file import read_blocks, read_header, save_basis
-from perfora.output.folder import require_writable
-from perfora.output.identity import identity, require_match
-from perfora.output.xdmf import cells_within
+from perfora.output.files import require_writable
+from perfora.output.identity import checksums, require_match, settings_of
 from perfora.parallel.grid import partition
 from perfora.parallel.meters import Stopwatch
 from perfora.parallel.team import Team, working_on
-from perfora.planning import keeps_responses, require_room, with_defaults
+from perfora.planning.defaults import with_defaults
+from perfora.planning.memory import memory_needed, require_room
 
 
 class OfflineStage:
@@ -37,12 +37,13 @@ class OfflineStage:
 
     Attributes:
         case: with its defaults, and the layers that ``auto`` chose.
+        source: equal for stages whose geometries, and the files behind them, are equal.
         facts: the keys of results.json that describe the model.
         halo: the number of other ranks' blocks that this one holds.
     """
 
     body: Body | None = None
-    _source: Geometry
+    source: tuple
     _asked: Case
     solid: Solid
     condensed: dict[Kind, Condensed]
@@ -57,6 +58,9 @@ class OfflineStage:
         earlier: "OfflineStage | None",
     ) -> None:
         self._team = team
+        team.notices, team.bytes_sent = [], 0
+        self._files = team.on_root(lambda: checksums(case))
+        self.source = case.geometry, self._files
         if file and team.on_root(file.exists):
             with stopwatch.stage("offline"):
                 self._load(case, file)
@@ -67,9 +71,10 @@ class OfflineStage:
                 share = self._mesh(case, earlier)
             with stopwatch.stage("offline"):
                 self._build(share, earlier)
-            if file:
-                with stopwatch.stage("output"):
-                    self.save(file)
+        self._notices: list[str] = team.comm.bcast(team.notices)
+        if file and self.body:
+            with stopwatch.stage("output"):
+                self.save(file, replace=False)
         self.case = self._asked
         if self.case.multiscale.layers == "auto":
             chosen = self.case.multiscale.model_copy(
@@ -79,30 +84,33 @@ class OfflineStage:
         self.facts = self._facts()
         self.halo = len(self.space.skeleton.members) - len(self.space.skeleton.own)
 
-    def save(self, file: Path) -> None:
+    def save(self, file: Path, replace: bool) -> None:
         self._team.on_root(lambda: require_writable(file.parent, file))
-        settings = self._team.on_root(lambda: identity(self._asked))
+        settings = settings_of(self._asked) | self._files
         settings["chosen_layers"] = self.space.layers.tolist()
-        save_basis(file, self.solid.share, self.space, settings)
+        save_basis(file, self.solid.share, self.space, settings, self._notices, replace)
         self._team.progress.say(f"Saved the basis to {file}")
 
     def _mesh(self, case: Case, earlier: "OfflineStage | None") -> Share:
         team = self._team
-        if earlier and earlier.body and earlier._source == case.geometry:
-            self.body = earlier.body
+        earlier = earlier if earlier and earlier.body and earlier.source == self.source else None
+        if earlier and earlier.body:
+            self.body, team.notices = earlier.body, list(earlier._notices_of_body)
         else:
             self.body = open_body(case.geometry, team)
-        self._source = case.geometry
+        self._notices_of_body: list[str] = list(team.notices)
         self._asked, plan = plan_case(case, self.body, team)
-        if earlier and self._shares(earlier, "geometry", "supports", "multiscale.blocks"):
+        if earlier and self._shares(earlier, "supports", "multiscale.blocks"):
+            team.notices = list(earlier._notices)
             return earlier.solid.share
-        require_room(plan, self._asked, team)
+        require_room(plan.describe(case), memory_needed(plan, self._asked, team.size), team)
         return mesh_case(self._asked, self.body, plan, team)
 
     def _build(self, share: Share, earlier: "OfflineStage | None") -> None:
         settings, d = self._asked.multiscale, share.grid.dimension
         same = earlier and earlier.solid.share is share and self._shares(earlier, "material")
         self._set_solid(share, earlier.solid if earlier and same else None)
+        LoadVectors(self.solid, self._asked.load_cases).check()
 
         spectral = ("multiscale.modes", "multiscale.threshold", "multiscale.penalty", "petsc")
         if earlier and same and self._shares(earlier, *spectral):
@@ -125,7 +133,9 @@ class OfflineStage:
     def _condense(self) -> dict[Kind, Condensed]:
         solid, settings, condensed = self.solid, self._asked.multiscale, {}
         auxiliary = Auxiliary(int(settings.modes or 0), settings.threshold or 0, settings.penalty)
-        self._team.on_root(lambda: forms(solid.grid.dimension) and None)  # Then all find it cached.
+        with self._team.together():
+            if self._team.rank == 0:  # The others then find the forms in the cache.
+                forms(solid.grid.dimension)
         with self._team.together():
             for kind, number in self._team.each("Spectral problems", solid.kinds.items()):
                 with working_on(solid.grid.describe(number)):
@@ -141,7 +151,9 @@ class OfflineStage:
         check_dimension(case, grid.dimension)
         for line in header.notices:
             team.notice(line)
-        owners = partition(grid, header.on_grid(header.work, 0), team.size)
+        nodes = header.on_grid(header.work, 0)
+        require_room(f"{file}: its contents", team.on_root(file.stat).st_size, team)
+        owners = partition(grid, nodes, team.size)
         with team.together():
             own, condensed, solutions = read_blocks(file, header, owners == team.rank)
         self._set_solid(share := Share(team, grid, owners, own), None)
@@ -151,7 +163,7 @@ class OfflineStage:
         team.progress.say(f"Loaded the basis from {file}")
 
     def _set_solid(self, share: Share, known: Solid | None) -> None:
-        """All that can still be wrong with the case shows here, before the costly steps."""
+        """Mistakes in selectors, supports and probes show here, before the costly steps."""
         case = self._asked
         self.solid = known or Solid(share, case.material, case.supports)
         require_picks(self.solid.selection, case)
@@ -162,7 +174,7 @@ class OfflineStage:
             except InputError as error:
                 mistakes.append(str(error))
         if case.output.region and not self._team.reduce(
-            sum(int(cells.any()) for cells in cells_within(share, case.output.region))
+            sum(int(cells.any()) for cells in share.cells_within(case.output.region))
         ):
             mistakes.append("output.region: it holds no cell. Move it onto the body, or widen it.")
         if mistakes:
@@ -183,13 +195,14 @@ class OfflineStage:
         team, grid, skeleton = self._team, self.solid.grid, self.space.skeleton
         own = [(block.gap, number) for number, block in skeleton.own.items()]
         gap, weakest = min(team.comm.allgather(min(own, default=(np.inf, grid.size))))
-        sizes = [len(skeleton.inside(family.box)) for family in self.space.families]
+        sizes = [len(skeleton.inside(family.window)) for family in self.space.families]
         modes = [len(block.eigenvalues) for block in skeleton.own.values()]
         counts = len(own), len(self.condensed), len(set(self.space.solutions.values())), sum(sizes)
         blocks, kinds, patches, patch_size = team.reduce(counts).tolist()
         return {
             "unknowns": grid.dimension * self.solid.share.node_count,
             "blocks": blocks,
+            "notices": self._notices,
             "multiscale": {
                 "grid": list(grid.shape),
                 "distinct_blocks": kinds,

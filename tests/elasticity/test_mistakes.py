@@ -12,7 +12,7 @@ CUBE = {"geometry": {"box": [1, 1, 1], "mesh_size": 0.3}, "loads": None, "multis
 
 def refusal(**changes):
     with pytest.raises(perfora.InputError) as caught:
-        perfora.solve(make_case(**changes))
+        perfora.Model(make_case(**changes))
     return str(caught.value)
 
 

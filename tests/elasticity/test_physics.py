@@ -1,5 +1,6 @@
 """Problems whose exact solution is known."""
 
+import meshio
 import numpy as np
 import pytest
 from support import make_case, solved
@@ -163,3 +164,26 @@ def test_pressure_in_a_hole_pushes_the_rim_outwards():
     )
     assert result.probes["rim"]["displacement"][0] == pytest.approx(3 / (2 * MU), rel=0.015)
     assert result.probes["rim"]["stress"]["yy"] == pytest.approx(3, rel=0.02)
+
+
+def test_probes_beside_a_crack_read_their_own_face(tmp_path):
+    grid = np.stack(np.meshgrid(np.linspace(0, 1, 21), np.linspace(0, 1, 21)), -1).reshape(-1, 2)
+    first = np.flatnonzero((grid < 1).all(axis=1))
+    cells = (first[:, None] + [0, 1, 22, 0, 22, 21]).reshape(-1, 3)
+    split = (cells // 21 == 10) & (cells % 21 > 6) & (cells.max(axis=1, keepdims=True) > 230)
+    points = np.pad(np.vstack([grid, grid]), ((0, 0), (0, 1)))
+    meshio.write_points_cells(tmp_path / "a.vtu", points, [("triangle", cells + 441 * split)])
+    probes = solved(
+        geometry={"mesh": str(tmp_path / "a.vtu")},
+        loads=[{"at": ["top", "bottom"], "pressure": -1}],
+        probes={"above": [0.75, 0.501], "below": [0.75, 0.499]},
+    ).probes
+    above, below = (probes[name]["displacement"][1] for name in ("above", "below"))
+    assert above > 1e-3 and below == pytest.approx(-above, rel=0.1)
+    assert abs(probes["above"]["stress"]["yy"]) < 0.2
+
+
+def test_formula_need_only_be_finite_in_its_region():
+    geometry = {"box": [1, 1], "mesh_size": 0.02}
+    result = solved(geometry=geometry, loads=[{"body": ["1/x", 0], "in": "x > 0.5"}])
+    assert result.applied_force == pytest.approx([np.log(2), 0], rel=1e-3)

@@ -73,6 +73,17 @@ def test_rigid_motion_of_the_supports_strains_nothing():
     assert result.max_von_mises < 1e-5
 
 
+@pytest.mark.parametrize("shift", [1, 1e4])
+def test_large_rigid_motion_does_not_drown_a_small_deformation(shift):
+    changes = {"loads": [{"at": "right", "traction": [1e-3, 0]}], "reference": True}
+    moved = solved(supports=[{"at": "left", "displacement": [f"{shift}*y", shift]}], **changes)
+    still = solved(**changes)
+    assert_honest(moved, 1e-4)
+    assert moved.strain_energy == pytest.approx(still.strain_energy, rel=1e-7, abs=0)
+    assert moved.max_von_mises == pytest.approx(still.max_von_mises, rel=1e-4)
+    assert moved.max_displacement == pytest.approx(shift * np.sqrt(2), rel=1e-4)
+
+
 def with_inclusions(young):
     inclusions = {"young": young, "poisson": 0.3, "in": "sin(25*x) * sin(25*y) > 0.5"}
     return [{"young": 1, "poisson": 0.3}, inclusions]
@@ -123,7 +134,7 @@ def test_estimate_holds_when_convergence_is_slow():
 def test_tolerance_below_rounding_is_not_claimed():
     result = solved(online={"tolerance": 1e-16, "iterations": 12}, reference=True)
     assert not result.converged
-    assert len(result.history) == 13
+    assert len(result.history) < 12
     assert result.history[-1].error_energy < 1e-10
 
 

@@ -1,16 +1,8 @@
 """The bilinear forms of a block, assembled by DOLFINx."""
 
-import hashlib
-import os
-import shutil
-import sysconfig
-import tempfile
-from collections.abc import Sequence
-from contextlib import suppress
 from functools import cache
 from importlib import import_module
 from math import prod
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -18,13 +10,12 @@ from mpi4py import MPI
 from scipy.sparse import bsr_array, csr_array
 
 from perfora.arrays import Floats
-from perfora.errors import PerforaError
+from perfora.elasticity.form_cache import compile_forms
 from perfora.geometry.blocks import BlockMesh
 from perfora.stack import dolfinx
 
 # isort: split
 import basix.ufl
-import ffcx
 import ufl
 from dolfinx import fem
 
@@ -56,7 +47,7 @@ class Forms:
         )
         a = (2 * mu * ufl.inner(strain(u), strain(v)) + lam * ufl.div(u) * ufl.div(v)) * ufl.dx
         s = (lam + 2 * mu) * hats * p * q * ufl.dx(degree=2 * dimension)
-        self._a, self._s, self._mass = _compile([a, s, p * q * ufl.dx])
+        self._a, self._s, self._mass = compile_forms([a, s, p * q * ufl.dx])
 
         self._type = cpp.mesh.to_type(cell)
         self._shape = fem.coordinate_element(self._type, 1)._cpp_object
@@ -127,50 +118,3 @@ class Forms:
 
 
 forms = cache(Forms)
-
-
-def _compile(sources: Sequence[Any]) -> list[Any]:
-    """Compile in a private folder that then becomes the cache by one rename.
-
-    So jobs never wait on each other's locks, and a killed job leaves nothing half made.
-    """
-    identity = [form.signature() for form in sources]
-    identity += [ffcx.__version__, sysconfig.get_config_var("SOABI")]
-    home = Path(os.environ.get("XDG_CACHE_HOME") or Path("~/.cache").expanduser()) / "perfora"
-    kept = home / f"forms-{hashlib.sha256(repr(identity).encode()).hexdigest()[:16]}"
-
-    def build(folder: Path | str) -> list[Any]:
-        options = {"cache_dir": folder, "timeout": 1}
-        return [fem.compile_form(MPI.COMM_SELF, form, jit_options=options) for form in sources]
-
-    with suppress(Exception):
-        if _is_whole(kept):
-            return build(kept)
-    with tempfile.TemporaryDirectory(prefix="perfora-") as private:
-        try:
-            built = build(private)
-        except Exception as error:
-            raise PerforaError(
-                f"The forms could not be compiled ({error}). They need a C compiler and the Python "
-                "headers: on Debian or Ubuntu, 'sudo apt-get install gcc libc6-dev python3-dev'."
-            ) from error
-        with suppress(OSError):
-            home.mkdir(parents=True, exist_ok=True)
-            with tempfile.TemporaryDirectory(dir=home) as staging:
-                copy = Path(shutil.copytree(private, Path(staging) / "forms"))
-                (copy / _checksum(copy)).touch()
-                copy.chmod(home.stat().st_mode)  # A temporary folder is its owner's alone.
-                if not _is_whole(kept):
-                    shutil.rmtree(kept, ignore_errors=True)
-                copy.rename(kept)
-        return built
-
-
-def _is_whole(folder: Path) -> bool:
-    """Loading a library that was cut short would kill the process, so it is checked first."""
-    return (folder / _checksum(folder)).exists()
-
-
-def _checksum(folder: Path) -> str:
-    files = sorted(folder.glob("libffcx*"))
-    return hashlib.sha256(b"".join(f.name.encode() + f.read_bytes() for f in files)).hexdigest()

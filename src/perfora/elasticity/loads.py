@@ -1,15 +1,15 @@
 """Load vectors, for many load cases at once."""
 
+from collections import deque
 from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
 from perfora.arrays import Floats, Ints
+from perfora.case.keyed import KeyedLoad, evaluate_at, keyed_loads
 from perfora.case.schema import Load, Selector
 from perfora.compiled import compiled
-from perfora.elasticity.selection import KeyedLoad, keyed_loads
 from perfora.elasticity.solid import Field, Solid
-from perfora.elasticity.supports import evaluate_at
 from perfora.geometry.blocks import BlockMesh
 from perfora.geometry.simplices import volumes
 
@@ -59,9 +59,19 @@ class LoadVectors:
                 )
             ]
 
+    def check(self) -> None:
+        """Raise InputError if a formula is not finite somewhere. Collective."""
+        with self._solid.team.together():
+            for terms, cells in self._in_cells:
+                varying = [t for t in terms if any(isinstance(f, str) for f in t.load.body or ())]
+                if varying:
+                    in_one = [term._replace(column=0) for term in varying]
+                    deque(_nodal_forces(self._solid, in_one, cells, 1), maxlen=0)
+            deque(self.surface(), maxlen=0)
+
     def body(self) -> Iterator[Floats | None]:
         """The body forces are interpolated at the nodes, and then integrated exactly."""
-        streams = [_nodal_forces(self._solid, terms, self.columns) for terms, _ in self._in_cells]
+        streams = [_nodal_forces(self._solid, *region, self.columns) for region in self._in_cells]
         for batch, *forces in zip(self._solid.batches, *streams, strict=True):
             if not forces:
                 yield None
@@ -94,24 +104,31 @@ class LoadVectors:
             yield vectors
 
 
-def _nodal_forces(solid: Solid, terms: Sequence[KeyedLoad], columns: int) -> Iterator[Floats]:
+def _nodal_forces(
+    solid: Solid, terms: Sequence[KeyedLoad], cells: list[Ints] | None, columns: int
+) -> Iterator[Floats]:
     """For each batch, (nodes, d × members × columns). Small batches are evaluated together."""
-    d, waiting = solid.grid.dimension, []
+    d, waiting, inside = solid.grid.dimension, [], []
     for batch in solid.batches:
         waiting.append(solid.points(batch))
+        if cells is not None:  # A formula need not make sense outside its region.
+            inside.append(np.zeros(waiting[-1].shape[:2], dtype=bool))
+            for i, member in enumerate(batch.members):
+                inside[-1][batch.kind.mesh.cells[cells[member]], i] = True
         if sum(p.size for p in waiting) < d * _POINTS_AT_ONCE and batch is not solid.batches[-1]:
             continue
         points = np.asfortranarray(np.concatenate([p.reshape(-1, d) for p in waiting]))
         forces = np.zeros((columns, d, len(points)))
-        for term in terms:
-            for axis, formula in enumerate(term.load.body or ()):
+        used = np.concatenate(inside, axis=None) if inside else slice(None)
+        for column, key, load in terms:
+            for axis, formula in enumerate(load.body or ()):
                 if formula != 0:
-                    forces[term.column, axis] += evaluate_at(f"{term.key}.body", formula, points)
+                    forces[column, axis, used] += evaluate_at(f"{key}.body", formula, points[used])
         ends = np.cumsum([p.size // d for p in waiting])
         for p, part in zip(waiting, np.split(forces, ends[:-1], axis=2), strict=True):
             by_node = part.reshape(columns, d, *p.shape[:2]).transpose(2, 1, 3, 0)
             yield np.ascontiguousarray(by_node).reshape(len(p), -1)
-        waiting.clear()
+        waiting, inside = [], []
 
 
 @compiled

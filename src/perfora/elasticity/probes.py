@@ -9,12 +9,12 @@ from dataclasses import dataclass
 from itertools import chain, combinations_with_replacement
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from perfora.arrays import Floats, Ints
-from perfora.elasticity.solid import Solid
+from perfora.elasticity.solid import Batch, Solid, first_name
 from perfora.elasticity.stress import hooke
 from perfora.errors import InputError, format_point
+from perfora.parallel.sharing import join
 
 _OUTSIDE = 0.2  # Of a cell's height. A point on a curved outline lies just outside the mesh.
 _SURROUNDINGS = 5  # In sizes of the probe's cell.
@@ -24,6 +24,7 @@ _SURROUNDINGS = 5  # In sizes of the probe's cell.
 class _Location:
     depth: float  # The least barycentric coordinate.
     block: int
+    names: Ints
     vertices: Floats
     material: int
 
@@ -43,24 +44,24 @@ class Probe:
         self._moduli = solid.moduli[place.material]
 
         size = np.ptp(place.vertices, axis=0).max()
-        self._sources, vertices = _surroundings(solid, point, size, place.material)
+        self._sources, names, vertices = _surroundings(solid, point, size, place.material)
         self.batches = {batch for batch, _, _ in self._sources}
-        gathered = solid.team.comm.allgather(vertices)
-        start = sum(map(len, gathered[: solid.team.rank]))
-        corners = np.concatenate(gathered).reshape(-1, len(point))
-        first, cells = _merge((corners - point) / size)
+        start = solid.team.offset(len(vertices))[0]
+        corners = np.concatenate(solid.team.comm.allgather(vertices)).reshape(-1, len(point))
+        names = np.concatenate(solid.team.comm.allgather(names))
+        names, first, cells = np.unique(names, return_index=True, return_inverse=True)
         nodes, cells = corners[first], cells.reshape(-1, len(point) + 1)
 
         value, gradient = np.zeros(len(corners)), np.zeros((len(corners), len(point)))
-        for vertex, weight in zip(place.vertices, _barycentric(place.vertices, point), strict=True):
-            node = int(np.abs(nodes - vertex).sum(axis=1).argmin())
+        weights = _barycentric(place.vertices, point)
+        for node, weight in zip(np.searchsorted(names, place.names), weights, strict=True):
             value[first[node]] += weight
             gradient[first] += weight * _recovery(nodes, cells, node)
         own = slice(start * cells.shape[1], (start + len(vertices)) * cells.shape[1])
         self._weights = np.column_stack([value, gradient])[own]
 
     def read(self, field: Mapping[int, Floats], columns: int) -> tuple[Floats, Floats]:
-        """The displacement (columns, d) and the stress (columns, 3, 3), from a field's `batches`."""
+        """The displacement (columns, d) and stress (columns, 3, 3), from a field's `batches`."""
         d = self._weights.shape[1] - 1
         values = [np.zeros((0, d, columns))]
         for batch, member, nodes in self._sources:
@@ -88,27 +89,33 @@ def _locate(solid: Solid, point: Floats) -> list[_Location]:
         batch, depths = solid.batches[index], _barycentric(vertices, point).min(axis=1)
         cell = depths.argmax()
         number, material = batch.numbers[member], batch.kind.materials[cell]
-        found.append(_Location(depths[cell], int(number), vertices[cell], int(material)))
+        names = _node_names(batch, member)[batch.kind.mesh.cells[cell]]
+        found.append(_Location(depths[cell], int(number), names, vertices[cell], int(material)))
     return found
 
 
-def _surroundings(solid: Solid, point: Floats, size: float, material: int) -> tuple[list, Floats]:
-    """This rank's cells of one material around a point: their nodes, and their vertices."""
-    sources, found = [], [np.zeros((0, len(point) + 1, len(point)))]
+def _surroundings(
+    solid: Solid, point: Floats, size: float, material: int
+) -> tuple[list, Ints, Floats]:
+    """This rank's cells of one material around a point: where their nodes are kept, the names of
+    those nodes, and their positions."""
+    sources, names, found = [], [], [np.zeros((0, len(point) + 1, len(point)))]
     for index, member, vertices in _near(solid, point, _SURROUNDINGS * size):
-        kind = solid.batches[index].kind
+        batch = solid.batches[index]
         close = np.abs(vertices - point).max(axis=2).min(axis=1) <= _SURROUNDINGS * size
-        chosen = close & (kind.materials == material)
-        sources.append((index, member, kind.mesh.cells[chosen].ravel()))
+        chosen = close & (batch.kind.materials == material)
+        sources.append((index, member, nodes := batch.kind.mesh.cells[chosen].ravel()))
+        names.append(_node_names(batch, member)[nodes])
         found.append(vertices[chosen])
-    return sources, np.concatenate(found)
+    return sources, join(names), np.concatenate(found)
 
 
-def _merge(points: Floats) -> tuple[Ints, Ints]:
-    """Join the copies of each point: the first of each, and the new number of every copy."""
-    copies = KDTree(points).query_ball_point(points, 1e-7)
-    first, numbers = np.unique([min(some) for some in copies], return_inverse=True)
-    return first, numbers
+def _node_names(batch: Batch, member: int) -> Ints:
+    """Equal for a node in two blocks, and not for the two sides of a crack."""
+    nodes, d = batch.kind.mesh.points.shape
+    names = -1 - first_name(batch.numbers[member]) - np.arange(nodes)
+    names[batch.kind.interface] = batch.names[::d, member]
+    return names
 
 
 def _barycentric(vertices: Floats, point: Floats) -> Floats:

@@ -11,7 +11,7 @@ from perfora.case.schema import Load
 from perfora.compiled import add_rows
 from perfora.elasticity.loads import LoadVectors
 from perfora.elasticity.rigid import rigid_motions
-from perfora.elasticity.solid import Field, Solid
+from perfora.elasticity.solid import Field, Solid, unknowns_of
 from perfora.parallel.petsc import Solver, summed_rows
 from perfora.parallel.sharing import join
 
@@ -24,7 +24,10 @@ class Reference:
     """The fine solution of some load cases. Its methods are collective.
 
     Args:
-        known: the solution, if it is known already.
+        known: its `field`, if that is known already.
+
+    Attributes:
+        field, displacement: the solution without the drift of the supports, and with it.
     """
 
     def __init__(
@@ -34,24 +37,24 @@ class Reference:
         with solid.team.together():
             self._matrices = {kind: solid.matrices(kind, weighted=False) for kind in solid.kinds}
         self.field = self._solve(cases) if known is None else known
-        self._norms = self._squared_norms(self.field)
+        self.displacement = list(map(solid.moved, solid.batches, self.field))
+        self._norms = self._squared_norms(self.displacement, self.field)
         self.strain_energy: Floats = self._norms[1] / 2
 
     def errors(self, field: Field) -> Floats:
-        """The relative L² and energy errors: (2, load cases)."""
-        errors = self._squared_norms([u - v for u, v in zip(self.field, field, strict=True)])
-        # A rigid motion has no energy but that of rounding, which the third norm measures.
-        norms = np.maximum(self._norms[:2], np.outer([0, 1e-15], self._norms[2]))
-        return np.sqrt(np.divide(errors[:2], norms, out=np.zeros_like(norms), where=norms > 0))
+        """The relative L² and energy errors (2, load cases) of a solution without its drift."""
+        errors = [u - v for u, v in zip(self.field, field, strict=True)]
+        squares, norms = self._squared_norms(errors, errors), self._norms
+        return np.sqrt(np.divide(squares, norms, out=np.zeros_like(norms), where=norms > 0))
 
-    def _squared_norms(self, field: Field) -> Floats:
-        norms = np.zeros((3, self._columns))
-        for batch, values in zip(self.solid.batches, field, strict=True):
-            stiffness, mass = self._matrices[batch.kind]
-            for row, matrix in enumerate((mass, stiffness)):
+    def _squared_norms(self, for_mass: Field, for_energy: Field) -> Floats:
+        norms = np.zeros((2, self._columns))
+        for batch, *parts in zip(self.solid.batches, for_mass, for_energy, strict=True):
+            for norm, matrix, values in zip(
+                norms, self._matrices[batch.kind][::-1], parts, strict=True
+            ):
                 product = matrix @ values.reshape(matrix.shape[0], -1)
-                norms[row] += np.einsum("ijk,ijk->k", values, product.reshape(values.shape))
-            norms[2] += np.einsum("i,ijk,ijk->k", stiffness.diagonal(), values, values)
+                norm += np.einsum("ijk,ijk->k", values, product.reshape(values.shape))
         return np.maximum(self.solid.team.reduce(norms), 0)
 
     def _solve(self, cases: Mapping[str, Sequence[Load]]) -> Field:
@@ -59,16 +62,16 @@ class Reference:
         loads = LoadVectors(solid, cases).total()
         numbers, owned = solid.share.number_nodes()
         unknowns = [
-            np.stack([(d * numbers[m][:, None] + np.arange(d)).ravel() for m in batch.members], 1)
+            np.stack([unknowns_of(numbers[m], d) for m in batch.members], 1)
             for batch in solid.batches
         ]
         used = np.unique(join([indices.ravel() for indices in unknowns]))
         places = [np.searchsorted(used, indices) for indices in unknowns]
 
         field, free = [np.zeros_like(load) for load in loads], []
-        for batch, values in zip(solid.batches, field, strict=True):
-            interface = (d * batch.kind.interface[:, None] + np.arange(d)).ravel()
-            values[interface] = solid.lift(batch)[:, :, None]
+        for batch, values, lift in zip(solid.batches, field, solid.lifts, strict=True):
+            interface = unknowns_of(batch.kind.interface, d)
+            values[interface] = lift[:, :, None]
             free.append(np.ones(len(values)))
             free[-1][interface] = ~batch.kind.fixed.ravel()
 

@@ -1,14 +1,14 @@
 """What the ``at`` and ``in`` of a case pick in each block."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from math import floor, log10
-from typing import NamedTuple
 
 import numpy as np
 
 from perfora.arrays import Floats, Ints
 from perfora.case.expression import holds, is_condition
-from perfora.case.schema import Case, Load, Selector
+from perfora.case.keyed import keyed_loads
+from perfora.case.schema import Case, Selector
 from perfora.errors import InputError, did_you_mean
 from perfora.geometry.blocks import BlockMesh
 from perfora.geometry.share import Share
@@ -125,20 +125,3 @@ def require_picks(selection: Selection, case: Case) -> None:
             mistakes.append(str(error))
     if mistakes:
         raise InputError("\n".join(mistakes))
-
-
-class KeyedLoad(NamedTuple):
-    """One load, the number of its load case, and its key in the case file."""
-
-    column: int
-    key: str
-    load: Load
-
-
-def keyed_loads(cases: Mapping[str, Sequence[Load]]) -> list[KeyedLoad]:
-    plain = list(cases) == ["default"]
-    return [
-        KeyedLoad(column, f"{'loads' if plain else f'cases.{name}'}[{index}]", load)
-        for column, (name, loads) in enumerate(cases.items())
-        for index, load in enumerate(loads)
-    ]

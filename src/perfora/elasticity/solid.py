@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import batched
+from typing import Any
 
 import numpy as np
 from scipy.sparse import bsr_array, csr_array
@@ -11,14 +12,12 @@ from scipy.sparse import bsr_array, csr_array
 from perfora.arrays import Floats, Ints, Mask
 from perfora.case.schema import Material, Support
 from perfora.elasticity.forms import forms
+from perfora.elasticity.rigid import rigid_motions
 from perfora.elasticity.selection import Selection
 from perfora.elasticity.supports import find_held, prescribed
 from perfora.errors import InputError, format_point
 from perfora.geometry.blocks import BlockMesh
 from perfora.geometry.share import Share
-
-NAME_BITS = 24
-"""An unknown's name is its lowest block's number, shifted so far, plus its place there."""
 
 _BATCH_UNKNOWNS = 100_000
 
@@ -66,6 +65,16 @@ class Batch:
         return np.zeros((self.kind.mesh.points.size, len(self.members), columns))
 
 
+def first_name(block: Any) -> Any:
+    """An unknown is named by its lowest block's first name, plus its place in that block."""
+    return block << 24
+
+
+def unknowns_of(nodes: Ints, dimension: int) -> Ints:
+    """The rows of some nodes in a nodal vector."""
+    return (dimension * nodes[:, None] + np.arange(dimension)).ravel()
+
+
 class Solid:
     """A meshed and supported body. Making one is collective."""
 
@@ -86,6 +95,12 @@ class Solid:
         self.batches = self._sort(self._assign(materials))
         self.kinds = {batch.kind: int(batch.numbers[0]) for batch in reversed(self.batches)}
         """Each kind, with its first block."""
+
+        self._centre = self.grid.origin + self.grid.spacing * self.grid.shape / 2
+        self.drift, self.lifts = self._prescribe()
+        """The supports' common rigid motion, and what they prescribe beyond it: (interface
+        unknowns, members) for each batch. We solve without the drift, which strains nothing and
+        would drown a small deformation in rounding."""
 
     def matrices(self, kind: Kind, weighted: bool) -> tuple[bsr_array, csr_array]:
         """A block's stiffness and scalar mass matrices; `weighted` gives the mass of s."""
@@ -110,15 +125,35 @@ class Solid:
             return np.full(batch.names.shape, -1)
         return np.stack([self.held[n][batch.kind.interface].ravel() for n in batch.numbers], axis=1)
 
-    def lift(self, batch: Batch) -> Floats:
-        """The prescribed displacements: (interface unknowns, members)."""
-        values, nodes = np.zeros(batch.names.shape), batch.kind.interface
-        if batch.kind.fixed.any():
-            points = self.points(batch)[nodes]
-            for i, number in enumerate(batch.numbers):
-                held = self.held[number][nodes]
-                values[:, i] = prescribed(self.supports, held, points[:, i]).ravel()
-        return values
+    def moved(self, batch: Batch, part: Floats) -> Floats:
+        """A batch's part of a solution, with the `drift` put back."""
+        if not self.drift.any():
+            return part
+        motions = rigid_motions(self.points(batch).reshape(-1, self.grid.dimension) - self._centre)
+        moved = (motions @ self.drift).reshape(len(batch.kind.mesh.points), len(batch.members), -1)
+        return part + moved.swapaxes(1, 2).reshape(-1, len(batch.members), 1)
+
+    def _prescribe(self) -> tuple[Floats, list[Floats]]:
+        """Split the prescribed displacements into the nearest rigid motion and the rest."""
+        d = self.grid.dimension
+        lifts = [np.zeros(batch.names.shape) for batch in self.batches]
+        found, rows = [], [np.zeros((0, 3 * d - 2))]
+        with self.team.together():
+            for batch, lift in zip(self.batches, lifts, strict=True):
+                nodes, fixed = batch.kind.interface, batch.kind.fixed
+                for i, number in enumerate(batch.numbers if fixed.any() else ()):
+                    points = batch.kind.mesh.points[nodes] + self.grid.corner(number)
+                    values = prescribed(self.supports, self.held[number][nodes], points)[fixed]
+                    motions = rigid_motions(points - self._centre)[fixed]
+                    found.append((lift[:, i], fixed.ravel(), values, motions))
+                    rows.append(np.linalg.qr(np.column_stack([motions, values]), mode="r"))
+        system = np.vstack(self.team.comm.allgather(np.vstack(rows)))
+        scales = np.linalg.norm(system, axis=0)
+        drift = np.linalg.lstsq(system[:, :-1] / scales[:-1], system[:, -1])[0] / scales[:-1]
+        if np.linalg.norm(system[:, :-1] @ drift - system[:, -1]) > 1e-14 * scales[-1]:
+            for lift, fixed, values, motions in found:
+                lift[fixed] = values - motions @ drift
+        return drift, lifts
 
     def owned_values(self, field: Field) -> tuple[Floats, Floats]:
         """The nodes (n, d) that this rank owns, and a field there (n, d × k). Collective."""
@@ -174,7 +209,7 @@ class Solid:
             kinds.append(known[key])
 
         names = [
-            (number << NAME_BITS) + d * np.arange(len(kind.interface))
+            first_name(number) + d * np.arange(len(kind.interface))
             for number, kind in zip(numbers, kinds, strict=True)
         ]
         shared = {kind: _shared(kind) for kind in known.values()}

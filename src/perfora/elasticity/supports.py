@@ -5,14 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from perfora.arrays import Floats, Ints
-from perfora.case.expression import evaluate
+from perfora.case.keyed import evaluate_at
 from perfora.case.schema import Formula, Support
 from perfora.elasticity.selection import Selection
-from perfora.errors import InputError
 from perfora.geometry.share import Share
 
 
-def components(support: Support, dimension: int) -> dict[int, Formula]:
+def held_components(support: Support, dimension: int) -> dict[int, Formula]:
     """The prescribed value of each component that the support holds."""
     given = support.displacement or (support.ux, support.uy, support.uz)[:dimension]
     return {axis: value for axis, value in enumerate(given) if value is not None}
@@ -40,7 +39,7 @@ def find_held(share: Share, selection: Selection, supports: Sequence[Support]) -
         picked = selection.nodes(support.at, f"supports[{index}].at")
         for block, nodes in zip(share.blocks, picked, strict=True):
             if len(nodes):
-                axes = list(components(support, d))
+                axes = list(held_components(support, d))
                 table(block.number, len(block.mesh.points))[np.ix_(nodes, axes)] = index
 
     # A block may hold a supported node without holding any of its facets.
@@ -62,15 +61,7 @@ def prescribed(supports: Sequence[Support], held: Ints, points: Floats) -> Float
     """The displacements (nodes, d) that the supports prescribe, zero where nothing is held."""
     values = np.zeros(held.shape)
     for index in np.unique(held[held >= 0]):
-        for axis, formula in components(supports[index], held.shape[1]).items():
+        for axis, formula in held_components(supports[index], held.shape[1]).items():
             nodes = held[:, axis] == index
             values[nodes, axis] = evaluate_at(f"supports[{index}]", formula, points[nodes])
     return values
-
-
-def evaluate_at(key: str, formula: Formula, points: Floats) -> Floats:
-    """Evaluate a formula, naming its key if the values are not finite."""
-    try:
-        return evaluate(formula, points)
-    except InputError as error:
-        raise InputError(f"{key}: {error}") from None

@@ -13,6 +13,8 @@ from perfora.parallel.grid import Grid
 from perfora.parallel.sharing import Seams, halo
 from perfora.parallel.team import Team
 
+Region = tuple[Sequence[float], Sequence[float]]
+
 
 class Share:
     """This rank's blocks, joined to their neighbours. Making one is collective."""
@@ -70,6 +72,24 @@ class Share:
         for block, ids, border in zip(self.blocks, numbers, agreed, strict=True):
             ids[block.mesh.border] = border[:, 0]
         return numbers, owned
+
+    def cells_within(self, region: Region | None) -> list[Mask]:
+        """For each block, the cells whose centroid lies in the region."""
+        chosen = []
+        lowest = {mesh: mesh.points.min(axis=0) for mesh in self.meshes}
+        highest = {mesh: mesh.points.max(axis=0) for mesh in self.meshes}
+        for block, corner in zip(self.blocks, self.corners, strict=True):
+            mesh = block.mesh
+            if region is None:
+                chosen.append(np.broadcast_to(True, len(mesh.cells)))
+                continue
+            lower, upper = region[0] - corner, region[1] - corner
+            if (highest[mesh] < lower).any() or (lowest[mesh] > upper).any():
+                chosen.append(np.broadcast_to(False, len(mesh.cells)))
+            else:
+                centroids = mesh.points[mesh.cells].mean(axis=1)
+                chosen.append(((centroids >= lower) & (centroids <= upper)).all(axis=1))
+        return chosen
 
     def keeping(self, cells: Sequence[Mask]) -> "Share":
         """The share with only these cells of each block. Collective."""

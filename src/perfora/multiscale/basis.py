@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from perfora.arrays import Floats, Ints
-from perfora.elasticity.solid import NAME_BITS
-from perfora.multiscale.coarse import Family
+from perfora.elasticity.solid import first_name
+from perfora.multiscale.families import Family
 from perfora.multiscale.patches import CONSTRAINED, RELAXED, Patches, row_by_row
-from perfora.multiscale.skeleton import Box, Skeleton
+from perfora.multiscale.skeleton import Skeleton, Window
 
 
 @dataclass(frozen=True)
@@ -27,12 +27,17 @@ class Recipe:
     responses: bool
 
 
+def keeps_responses(dimension: int, layers: float) -> bool:
+    """Whether patches are small enough to keep their response to every load."""
+    return dimension == 2 and layers <= 2
+
+
 @dataclass(frozen=True, eq=False)
 class PatchSolution:
     """What a block's patch gives. Equal patches hold the same object.
 
     Attributes:
-        names: the patch's coordinates, sorted, less the block's number shifted as in a name.
+        names: the patch's coordinates, sorted, less the block's first name.
         functions: (coordinates, ·): ψ for each mode, then the block's part of each stabiliser.
         response: (coordinates, n): the relaxed solution for a unit load on each of the block's
             reduced coordinates, or None.
@@ -43,18 +48,18 @@ class PatchSolution:
     response: Floats | None
 
 
-def patch_of(skeleton: Skeleton, number: int, layers: int) -> Box:
+def patch_of(skeleton: Skeleton, number: int, layers: int) -> Window:
     """The paper's K_{i,k}, widened if need be to hold every cell that touches the block."""
     member = skeleton.members[number]
-    block = Box(member.index, member.index)
+    block = Window(member.index, member.index)
     return block.grown(max(layers, member.reduced.reach), skeleton.grid.shape)
 
 
-def equal_patches(skeleton: Skeleton, boxes: Mapping[int, Box]) -> list[list[int]]:
+def equal_patches(skeleton: Skeleton, windows: Mapping[int, Window]) -> list[list[int]]:
     """The blocks in groups whose patches are equal, in the order that suits `Patches`."""
     groups: dict[tuple, list[int]] = {}
-    for number in sorted(boxes, key=lambda number: row_by_row(boxes[number])):
-        inside = skeleton.inside(boxes[number])
+    for number in sorted(windows, key=lambda number: row_by_row(windows[number])):
+        inside = skeleton.inside(windows[number])
         key = tuple((other - number, skeleton.members[other].reduced) for other in inside)
         groups.setdefault(key, []).append(number)
     return list(groups.values())
@@ -63,13 +68,13 @@ def equal_patches(skeleton: Skeleton, boxes: Mapping[int, Box]) -> list[list[int
 def solve_patches(skeleton: Skeleton, layers: Ints, recipe: Recipe) -> dict[int, PatchSolution]:
     """The solution for each of the rank's blocks, given the layers of every block. Collective."""
     team, solutions = skeleton.team, {}
-    boxes = {number: patch_of(skeleton, number, layers[number]) for number in skeleton.own}
+    windows = {number: patch_of(skeleton, number, layers[number]) for number in skeleton.own}
     with (
         team.together(),
         Patches(skeleton, RELAXED) as relaxed,
         Patches(skeleton, CONSTRAINED) as constrained,
     ):
-        for group in team.each("Patch problems", equal_patches(skeleton, boxes)):
+        for group in team.each("Patch problems", equal_patches(skeleton, windows)):
             number = group[0]
             block = skeleton.own[number]
             moments, free = block.reduced.moments, block.reduced.free[:, None]
@@ -80,18 +85,18 @@ def solve_patches(skeleton: Skeleton, layers: Ints, recipe: Recipe) -> dict[int,
 
             response = None
             if recipe.responses:
-                rows, response = relaxed.solve(boxes[number], names, np.eye(len(names)), subject)
+                rows, response = relaxed.solve(windows[number], names, np.eye(len(names)), subject)
                 functions = response @ loads
             elif recipe.stabilize or not recipe.constrained:
-                rows, functions = relaxed.solve(boxes[number], names, loads, subject)
+                rows, functions = relaxed.solve(windows[number], names, loads, subject)
             if recipe.constrained:
                 rows, exact = constrained.solve(
-                    boxes[number], names, CONSTRAINED * moments, subject
+                    windows[number], names, CONSTRAINED * moments, subject
                 )
                 functions = np.hstack([exact, functions[:, modes:]]) if recipe.stabilize else exact
             own = np.searchsorted(rows, names[free[:, 0]])
             functions[own, modes:] += (block.share[:, None] * hats)[free[:, 0]]
-            solution = PatchSolution(rows - (number << NAME_BITS), functions, response)
+            solution = PatchSolution(rows - first_name(number), functions, response)
             solutions.update(dict.fromkeys(group, solution))
     return solutions
 
@@ -114,6 +119,6 @@ def offline_families(
         labels = skeleton.own[number].hat_labels[: solution.functions.shape[1] - counts[number]]
         hats = ends[-1] + np.ravel_multi_index(tuple(np.add(labels, (*index, 0)).T), hat_shape)
         slots = np.append(np.arange(ends[number] - counts[number], ends[number]), hats)
-        box = patch_of(skeleton, number, layers[number])
-        families.append(Family(number, box, solution.names, solution.functions, slots))
+        window = patch_of(skeleton, number, layers[number])
+        families.append(Family(number, window, solution.names, solution.functions, slots))
     return families, int(ends[-1] + np.prod(hat_shape))

@@ -1,66 +1,19 @@
 """The Galerkin problem in a multiscale space."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from mpi4py import MPI
-from scipy.sparse import csr_array, eye_array
+from scipy.sparse import eye_array
 
 from perfora.arrays import Floats, Ints
-from perfora.compiled import add_rows, add_square, compiled
-from perfora.elasticity.solid import NAME_BITS
-from perfora.multiscale.skeleton import Box, Skeleton
+from perfora.multiscale.families import Assembly, Family, deliver
+from perfora.multiscale.operator import Operator, rows_of
+from perfora.multiscale.skeleton import Skeleton
 from perfora.parallel.petsc import Solver, summed_rows
 from perfora.parallel.sharing import join
 
 _SHIFT = 1e-12  # On the unit diagonal: it lets dependent functions through the factorisation.
-_BLOCKS_AT_ONCE = 64
-_ENTRIES_AT_ONCE = 200_000
-
-
-@dataclass(frozen=True, eq=False)
-class Family:
-    """Functions, or parts of functions, that live on one patch.
-
-    Attributes:
-        anchor: the block from whose number the names are counted.
-        names: the patch's coordinates, sorted, less the anchor shifted as in a name.
-        values: (coordinates, functions).
-        slots: which function of the space each column adds to.
-    """
-
-    anchor: int
-    box: Box
-    names: Ints
-    values: Floats
-    slots: Ints
-
-
-@dataclass(frozen=True, eq=False)
-class Operator:
-    """One matrix, applied at many places: from `sources` (columns, ·) to `targets` (rows, ·)."""
-
-    matrix: Floats
-    targets: Ints
-    sources: Ints
-
-    def add(self, given: Floats, result: Floats) -> None:
-        step = max(1, _ENTRIES_AT_ONCE // (given.shape[1] * max(self.matrix.shape)))
-        for start in range(0, self.sources.shape[1], step):
-            part = given.take(self.sources[:, start : start + step], axis=0)
-            if part.any():
-                product = self.matrix @ part.reshape(len(part), -1)
-                rows = self.targets[:, start : start + step].ravel()
-                add_rows(result, rows, product.reshape(len(rows), given.shape[1]))
-
-    def transposed(self) -> "Operator":
-        return Operator(self.matrix.T, self.sources, self.targets)
-
-
-def rows_of(skeleton: Skeleton, names: Ints, anchors: Sequence[int]) -> Ints:
-    """The rows (coordinates, anchors) of equal patches in a vector."""
-    return np.stack([skeleton.locate(names + (anchor << NAME_BITS)) for anchor in anchors], axis=1)
 
 
 class CoarseSpace:
@@ -92,9 +45,7 @@ class CoarseSpace:
         unknowns = np.argsort(np.argsort(owners, kind="stable"))
         self.dimension = int(np.sum(owners < team.size))
 
-        assembly = _Assembly(
-            skeleton, _deliver(skeleton, families), rests, unknowns, self.dimension
-        )
+        assembly = Assembly(skeleton, deliver(skeleton, families), rests, unknowns, self.dimension)
         with team.together():
             contribution = assembly.matrix(np.array(sorted(skeleton.own), dtype=int))
         del assembly
@@ -145,96 +96,3 @@ class CoarseSpace:
 
     def close(self) -> None:
         self._solver.close()
-
-
-def _deliver(skeleton: Skeleton, families: Iterable[Family]) -> dict[int, list[Family]]:
-    """Send the families to the owners of their blocks; give those that cover each own block."""
-    outgoing: dict[int, list[Family]] = {}
-    for family in families:
-        for rank in set(skeleton.owners[skeleton.inside(family.box)].tolist()):
-            outgoing.setdefault(rank, []).append(family)
-    covering: dict[int, list[Family]] = {number: [] for number in skeleton.own}
-    for arrived in skeleton.team.exchange(outgoing).values():
-        for family in arrived:
-            for number in covering.keys() & skeleton.inside(family.box):
-                covering[number].append(family)
-    return covering
-
-
-class _Assembly:
-    """Sums the blocks' small dense matrices, each computed once for equal surroundings."""
-
-    def __init__(
-        self,
-        skeleton: Skeleton,
-        covering: Mapping[int, list[Family]],
-        rests: Mapping[int, tuple[Ints, Floats]],
-        unknowns: Ints,
-        dimension: int,
-    ) -> None:
-        self._skeleton, self._covering, self._rests = skeleton, covering, rests
-        self._unknowns, self._shape = unknowns, (dimension, dimension)
-        self._done = 0
-        # For each block, the equal blocks' common record: how many are to come, and the matrix.
-        records: dict[tuple, list] = {}
-        self._records = {}
-        for number, families in covering.items():
-            key = tuple((id(family.values), family.anchor - number) for family in families)
-            self._records[number] = record = records.setdefault(key, [0, None])
-            record[0] += 1
-
-    def matrix(self, numbers: Ints) -> csr_array:
-        """The sum over some blocks: halves in turn, until a dense matrix can hold a half."""
-        if len(numbers) > _BLOCKS_AT_ONCE:
-            indices = self._skeleton.grid.index(numbers)
-            order = np.argsort(indices[:, np.ptp(indices, axis=0).argmax()], kind="stable")
-            first, second = np.array_split(numbers[order], 2)
-            return self.matrix(first) + self.matrix(second)
-        slots = [
-            np.unique(join([family.slots for family in self._covering[number]]))
-            for number in numbers
-        ]
-        rests = [self._rests[number] for number in numbers if number in self._rests]
-        present = np.unique(self._unknowns[join(slots + [own for own, _ in rests])])
-        dense = np.zeros((len(present), len(present)))
-        products = ((own, self._product(n, own)) for n, own in zip(numbers, slots, strict=True))
-        for parts in (products, rests):
-            for own, product in parts:
-                add_square(dense, np.searchsorted(present, self._unknowns[own]), product)
-        self._done += len(numbers)
-        self._skeleton.team.progress.advance("Coarse matrix", self._done, len(self._covering))
-        entries = dense != 0
-        starts = np.zeros(self._shape[0] + 1, dtype=np.int32)
-        starts[present + 1] = entries.sum(axis=1)
-        columns = np.broadcast_to(present.astype(np.int32), dense.shape)[entries]
-        return csr_array((dense[entries], columns, starts.cumsum(dtype=np.int32)), self._shape)
-
-    def _product(self, number: int, slots: Ints) -> Floats:
-        """a(ψ, ψ') on one block, for the functions in `slots`."""
-        record = self._records[number]
-        product = record[1]
-        if product is None:
-            member = self._skeleton.members[number]
-            table = np.zeros((len(member.names), len(slots)))
-            for family in self._covering[number]:
-                shift = family.anchor << NAME_BITS
-                _add_family(
-                    table, member.names, slots, family.names, shift, family.slots, family.values
-                )
-            product = table.T @ (member.reduced.energy @ table)
-        record[0] -= 1
-        record[1] = product if record[0] else None
-        return product
-
-
-@compiled
-def _add_family(
-    table: Floats, rows: Ints, columns: Ints, names: Ints, shift: int, slots: Ints, values: Floats
-) -> None:
-    """Add a family's values to a block's table, whose `rows` are names and `columns` slots."""
-    places = np.searchsorted(columns, slots)
-    for i, name in enumerate(rows):
-        row = np.searchsorted(names, name - shift)
-        if row < len(names) and names[row] == name - shift:
-            for j, place in enumerate(places):
-                table[i, place] += values[row, j]

@@ -7,12 +7,12 @@ import numpy as np
 
 from perfora.arrays import Floats
 from perfora.errors import NOT_FINITE, PerforaError
+from perfora.multiscale.dense import ratio
 from perfora.multiscale.estimate import Estimator
 from perfora.multiscale.offline import Loading, OfflineSpace, State
-from perfora.multiscale.relaxed import ratio
 from perfora.multiscale.skeleton import Rest, Skeleton
 
-_DIRECTIONS_KEPT = 30
+_DIRECTIONS_KEPT = 12
 
 
 @dataclass(frozen=True)
@@ -34,23 +34,23 @@ def correct(
 ) -> tuple[State, list[list[Step]]]:
     """Correct each load case until its error is within the tolerance; give the histories too."""
     estimators = [Estimator(tolerance, limit) for _ in range(start.vector.shape[1])]
-    choices: list[int | None] = [None] * len(estimators)
-    iterates, errors = {0: start.vector}, [judge(start)]
-    for count, (vector, energies) in enumerate(corrections(space, loading, start), start=1):
-        for column, estimator in enumerate(estimators):
-            if choices[column] is None:
-                estimator.add(*energies[:, column])
-                choices[column] = estimator.choice
-        if None not in choices:
+    active, chosen = dict(enumerate(estimators)), [0] * len(estimators)
+    iterates, errors, vector = {0: start.vector}, [judge(start)], np.empty_like(start.vector)
+    for count, (latest, energies) in enumerate(corrections(space, loading, start), start=1):
+        space.skeleton.team.progress.pulse(f"Correction step {count}")
+        for column, estimator in list(active.items()):
+            estimator.add(*energies[:, column])
+            if (choice := estimator.choice) is not None:
+                chosen[column], vector[:, column] = choice, iterates[choice][:, column]
+                del active[column]
+        if not active:
             break
         if count <= limit:
-            iterates[count] = vector
-            errors.append(judge(State(vector, loading.rest)))
-        if count <= limit and not any(e.may_choose_previous() for e in estimators):
-            del iterates[count - 1]
+            iterates[count] = latest
+            errors.append(judge(State(latest, loading.rest)))
+            if not any(estimator.may_choose_previous() for estimator in active.values()):
+                del iterates[count - 1]
 
-    chosen = [choice or 0 for choice in choices]
-    vector = np.stack([iterates[choice][:, i] for i, choice in enumerate(chosen)], axis=1)
     rest = loading.rest
     if 0 in chosen:
         rest = [

@@ -1,4 +1,4 @@
-"""Dense Cholesky factors, with less overhead a call than SciPy's own wrappers."""
+"""Small dense kernels, with less overhead a call than SciPy's own wrappers."""
 
 import numpy as np
 from scipy.linalg.blas import dsyrk, dtrsm
@@ -30,3 +30,8 @@ def less_square(matrix: Floats, factor: Floats) -> Floats:
     if factor.size == 0:
         return matrix
     return dsyrk(-1.0, factor.T, beta=1.0, c=matrix.T, lower=True).T
+
+
+def ratio(above: Floats, below: Floats) -> Floats:
+    """The quotient, or zero where there is nothing to divide by."""
+    return np.divide(above, below, out=np.zeros_like(above), where=below > 0)

@@ -4,20 +4,22 @@ A neighbourhood ω is the 2^d blocks around an interior vertex, and has the numb
 block. Along an axis with a single block, it is that block.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.sparse import bsr_array
 
 from perfora.arrays import Floats, Ints
-from perfora.elasticity.solid import NAME_BITS, Field, Solid
-from perfora.multiscale.coarse import CoarseSpace, Family
+from perfora.elasticity.solid import Field, first_name, unknowns_of
+from perfora.multiscale.coarse import CoarseSpace
 from perfora.multiscale.correct import Judge, Step, estimate_error
+from perfora.multiscale.families import Family
 from perfora.multiscale.hats import hats
 from perfora.multiscale.layers import online_layers
 from perfora.multiscale.offline import Loading, OfflineSpace, State
 from perfora.multiscale.patches import PLAIN, RELAXED, Patches, row_by_row
-from perfora.multiscale.skeleton import Box
-from perfora.parallel.sharing import find
+from perfora.multiscale.skeleton import Window
 
 
 @dataclass(frozen=True)
@@ -42,23 +44,24 @@ class _Residual:
 class Enricher:
     """Grows a space for one load case. Its methods are collective.
 
+    Args:
+        stiffness, loads: on the fine mesh, for each batch.
+
     Attributes:
         marked: for each step so far, the neighbourhoods that it enriched.
     """
 
     def __init__(
         self,
-        solid: Solid,
         space: OfflineSpace,
         settings: Enrichment,
+        stiffness: Sequence[bsr_array],
         loads: Field,
         loading: Loading,
     ) -> None:
-        self._solid, self._space, self._settings = solid, space, settings
+        self._space, self._settings, self._stiffness = space, settings, stiffness
         self._loads, self._loading = loads, loading
         self._skeleton, self._grid = space.skeleton, space.skeleton.grid
-        with solid.team.together():
-            self._stiffness = {kind: solid.matrices(kind, False)[0] for kind in solid.kinds}
         self._families = list(space.families)
         self._rests: dict[int, dict[int, Floats]] = {number: {} for number in self._skeleton.own}
         self.marked: list[Ints] = []
@@ -90,13 +93,13 @@ class Enricher:
             layers = online_layers(skeleton, cores, source)
         else:
             layers = dict.fromkeys(cores, self._settings.layers)
-        boxes = {n: core.grown(layers[n], self._grid.shape) for n, core in cores.items()}
+        windows = {n: core.grown(layers[n], self._grid.shape) for n, core in cores.items()}
         with skeleton.team.together(), Patches(skeleton, RELAXED) as patches:
-            order = sorted(boxes, key=lambda number: row_by_row(boxes[number]))
+            order = sorted(windows, key=lambda number: row_by_row(windows[number]))
             for number in skeleton.team.each(f"Enrichment {len(self.marked)}", order):
-                names, values = patches.solve(boxes[number], *source(number), self._name(number))
-                slots, names = np.array([first_slot + number]), names - (number << NAME_BITS)
-                self._families.append(Family(number, boxes[number], names, values, slots))
+                names, values = patches.solve(windows[number], *source(number), self._name(number))
+                slots, names = np.array([first_slot + number]), names - first_name(number)
+                self._families.append(Family(number, windows[number], names, values, slots))
         chosen = set(marked.tolist())
         for (block, number), rest in rests.items():
             if number in chosen:
@@ -109,12 +112,12 @@ class Enricher:
         outgoing: dict[int, list[tuple[int, _Residual]]] = {}
         rests = {}
         forces = [
-            load[:, :, 0] - self._stiffness[batch.kind] @ values[:, :, 0]
-            for batch, load, values in zip(skeleton.batches, self._loads, field, strict=True)
+            load[:, :, 0] - matrix @ values[:, :, 0]
+            for matrix, load, values in zip(self._stiffness, self._loads, field, strict=True)
         ]
         shared = self._on_interfaces(forces)
         for batch, force, own in zip(skeleton.batches, forces, shared, strict=True):
-            force[(d * batch.kind.interface[:, None] + np.arange(d)).ravel()] = own
+            force[unknowns_of(batch.kind.interface, d)] = own
             vertices, weights = hats(np.clip(batch.kind.mesh.points / self._grid.spacing, 0, 1))
             for i, block in enumerate(batch.numbers.tolist()):
                 member = skeleton.members[block]
@@ -166,7 +169,7 @@ class Enricher:
         numbers, places = np.unique(self._grid.number(nearest - 1), return_inverse=True)
         return numbers.tolist(), np.eye(len(numbers))[places] * used[:, None]
 
-    def _mark(self, residuals: dict[int, _Residual], cores: dict[int, Box]) -> Ints:
+    def _mark(self, residuals: dict[int, _Residual], cores: dict[int, Window]) -> Ints:
         """The fewest neighbourhoods that hold `bulk` of the squared indicators."""
         team, squares = self._skeleton.team, np.zeros(self._grid.size)
         if self._settings.bulk == 1:
@@ -175,11 +178,7 @@ class Enricher:
         with team.together(), Patches(self._skeleton, PLAIN) as patches:
             for number in sorted(cores, key=lambda number: row_by_row(cores[number])):
                 part = residuals[number]
-                names, values = patches.solve(
-                    cores[number], part.names, part.load, self._name(number)
-                )
-                places = find(names, part.names)
-                work = part.load[places >= 0, 0] @ values[places[places >= 0], 0]
+                work = patches.work(cores[number], part.names, part.load, self._name(number))
                 squares[number] = work + part.rest_energy
         squares = team.reduce(squares)
         order = np.argsort(-squares, kind="stable")
@@ -218,10 +217,10 @@ class Enricher:
     def _slot_count(self) -> int:
         return self._space.slot_count + len(self.marked) * self._grid.size
 
-    def _neighbourhood(self, number: int) -> Box:
+    def _neighbourhood(self, number: int) -> Window:
         lower = self._grid.index(number)
         upper = np.minimum(lower + 1, np.subtract(self._grid.shape, 1))
-        return Box(tuple(lower.tolist()), tuple(upper.tolist()))
+        return Window(tuple(lower.tolist()), tuple(upper.tolist()))
 
     def _name(self, number: int) -> str:
         return f"the neighbourhood of {self._grid.describe(number)}"

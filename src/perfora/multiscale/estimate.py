@@ -14,7 +14,7 @@ from perfora.arrays import Floats
 
 _MOST_STEPS_AHEAD = 20
 _NEGLIGIBLE = 0.15  # Of an error, for all later steps laid end to end; it then grows by 1%.
-_ROUNDING = 1e-16
+_ROUNDING = 3e-16
 
 
 @dataclass
@@ -40,9 +40,8 @@ class Estimator:
                 Rounding acts on that, which limits the accuracy of a very slender body.
         """
         self._steps.append(sqrt(gain))
-        rigid = energy <= 10 * _ROUNDING * gross
-        self._norm = sqrt(10 * _ROUNDING * gross if rigid else energy) or 1.0
-        self._floor = 0.0 if rigid else _ROUNDING * gross / energy
+        energy = max(energy, _ROUNDING * gross) or 1.0
+        self._norm, self._floor = sqrt(energy), _ROUNDING * gross / energy
 
     def may_choose_previous(self) -> bool:
         """Whether the iterate that the last step left could be within the tolerance."""
@@ -56,7 +55,7 @@ class Estimator:
 
     @property
     def _exhausted(self) -> bool:
-        return self._steps[-1] <= max(self._floor, 1e3 * _ROUNDING) * self._norm
+        return self._steps[-1] <= self._floor * self._norm
 
     @property
     def errors(self) -> Floats:
@@ -67,10 +66,11 @@ class Estimator:
 
     @property
     def choice(self) -> int | None:
-        """The first iterate within the tolerance, or else the last allowed; None while unsure."""
+        """The first iterate within the tolerance, or else the last of use; None while unsure."""
         errors = self.errors
         within = np.flatnonzero((errors <= self.tolerance) & (self.tolerance > 0))
-        chosen = int(min([*within[:1], self.limit]))
+        hopeless = self._exhausted and self._floor > self.tolerance > 0
+        chosen = int(min([*within[:1], self.limit, len(errors) - hopeless]))
         ahead = len(errors) - 1 - chosen
         if ahead < 0:
             return None

@@ -12,8 +12,7 @@ import numpy as np
 from perfora.arrays import Floats, Ints
 from perfora.multiscale.basis import equal_patches
 from perfora.multiscale.patches import RELAXED, Patches
-from perfora.multiscale.skeleton import Box, Skeleton
-from perfora.parallel.sharing import find
+from perfora.multiscale.skeleton import Skeleton, Window
 
 MOST_LAYERS = {2: 6, 3: 2}
 
@@ -41,29 +40,31 @@ def offline_layers(skeleton: Skeleton, stabilized: bool, constrained: bool) -> I
     count = max(skeleton.grid.shape)
     accuracy = min(_STABILIZED / count, _LOOSEST) if stabilized else _PLAIN / count**2
     weight = _NEARLY_CONSTRAINED if constrained else RELAXED
-    cores = {n: Box(skeleton.members[n].index, skeleton.members[n].index) for n in skeleton.own}
-    probe = _Probe(skeleton, cores, source, weight, alike=True)
-    work = probe.work(list(cores), 1)
+    cores = {n: Window(skeleton.members[n].index, skeleton.members[n].index) for n in skeleton.own}
+    decay = _Decay(skeleton, cores, source, weight, alike=True)
+    work = decay.work(list(cores), 1)
     # The penalty holds all but 1 / weight of the work, and does not decay.
-    chosen = probe.settle(work, {n: accuracy**2 / weight * done for n, done in work.items()})
+    chosen = decay.settle(work, {n: accuracy**2 / weight * done for n, done in work.items()})
     layers = np.zeros(skeleton.grid.size, dtype=np.int64)
     layers[list(chosen)] = list(chosen.values())
     return np.maximum(skeleton.team.reduce(layers), 1)
 
 
-def online_layers(skeleton: Skeleton, cores: Mapping[int, Box], source: Source) -> dict[int, int]:
+def online_layers(
+    skeleton: Skeleton, cores: Mapping[int, Window], source: Source
+) -> dict[int, int]:
     """The layers of this rank's marked neighbourhoods, given their residuals. Collective.
 
     All may leave the same error, so one with little residual needs few layers.
     """
-    probe = _Probe(skeleton, cores, source, RELAXED, alike=False)
-    work = probe.work(list(cores), 1)
+    decay = _Decay(skeleton, cores, source, RELAXED, alike=False)
+    work = decay.work(list(cores), 1)
     total, count = skeleton.team.reduce([float(sum(work.values())), len(work)])
-    return probe.settle(work, dict.fromkeys(work, _ONLINE_ACCURACY**2 * total / max(count, 1)))
+    return decay.settle(work, dict.fromkeys(work, _ONLINE_ACCURACY**2 * total / max(count, 1)))
 
 
 @dataclass(frozen=True, eq=False)
-class _Probe:
+class _Decay:
     """Solves for the loads of each core on ever wider patches. Its methods are collective.
 
     Attributes:
@@ -72,7 +73,7 @@ class _Probe:
     """
 
     skeleton: Skeleton
-    cores: Mapping[int, Box]
+    cores: Mapping[int, Window]
     source: Source
     weight: float
     alike: bool
@@ -93,16 +94,15 @@ class _Probe:
     def work(self, numbers: list[int], layers: int) -> dict[int, float]:
         """The work that the loads of some cores do on their own solutions."""
         skeleton, work = self.skeleton, dict[int, float]()
-        boxes = {n: self.cores[n].grown(layers, skeleton.grid.shape) for n in numbers}
-        groups = equal_patches(skeleton, boxes)
+        windows = {n: self.cores[n].grown(layers, skeleton.grid.shape) for n in numbers}
+        groups = equal_patches(skeleton, windows)
         if not self.alike:
             groups = [[number] for group in groups for number in group]
         with skeleton.team.together(), Patches(skeleton, self.weight) as patches:
             for group in skeleton.team.each(f"Measuring decay, layer {layers}", groups):
                 names, loads = self.source(first := group[0])
                 subject = f"the patch of {skeleton.grid.describe(first)}"
-                rows, values = patches.solve(boxes[first], names, loads, subject)
-                places = find(rows, names)
-                done = np.sum(loads[places >= 0] * values[places[places >= 0]])
-                work.update(dict.fromkeys(group, float(done)))
+                work.update(
+                    dict.fromkeys(group, patches.work(windows[first], names, loads, subject))
+                )
         return work

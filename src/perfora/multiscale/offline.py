@@ -7,7 +7,7 @@ from perfora.arrays import Floats, Ints
 from perfora.elasticity.loads import LoadVectors
 from perfora.multiscale.basis import PatchSolution, offline_families
 from perfora.multiscale.coarse import CoarseSpace
-from perfora.multiscale.relaxed import PatchResponses, WholeBody
+from perfora.multiscale.relaxed import GlobalRelaxed, PatchResponses
 from perfora.multiscale.skeleton import Rest, Skeleton
 
 
@@ -46,11 +46,11 @@ class OfflineSpace:
         self.families, self.slot_count = offline_families(skeleton, layers, solutions)
         self.coarse = CoarseSpace(skeleton, self.families, self.slot_count)
         stored = any(solution.response is not None for solution in solutions.values())
-        self.relaxed: PatchResponses | WholeBody
+        self.relaxed: PatchResponses | GlobalRelaxed
         if skeleton.team.reduce(int(stored)):
             self.relaxed = PatchResponses(skeleton, solutions)
         else:
-            self.relaxed = WholeBody(skeleton, 10.0 ** -min(2 + layers.max(), 6))
+            self.relaxed = GlobalRelaxed(skeleton, 10.0 ** -min(2 + layers.max(), 6))
 
     def load(self, loads: LoadVectors, exact_rest: bool) -> Loading:
         """Reduce nodal loads. Only the online stage needs the `exact_rest`."""

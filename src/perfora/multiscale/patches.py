@@ -8,7 +8,7 @@ from scipy.sparse import coo_array, csr_array
 
 from perfora.arrays import Floats, Ints
 from perfora.compiled import add_rows
-from perfora.multiscale.skeleton import Box, Skeleton
+from perfora.multiscale.skeleton import Skeleton, Window
 from perfora.multiscale.slabs import Chain, Slab, condense_slab, free_within, operator
 from perfora.parallel.petsc import as_matrix, customised, require_convergence
 from perfora.parallel.sharing import find, join
@@ -22,20 +22,20 @@ and stays finite because a sliver may have too few unknowns to meet them."""
 _PREFIX = "patch_"
 
 
-def row_by_row(box: Box) -> tuple:
+def row_by_row(window: Window) -> tuple:
     """A sort key that puts together the patches that share slabs."""
-    return box.lower[:0:-1], box.upper[:0:-1], box.lower[0], box.upper[0]
+    return window.lower[:0:-1], window.upper[:0:-1], window.lower[0], window.upper[0]
 
 
 class Patches:
-    """Solves a(u, v) + weight · s(πu, πv) = load(v) on V₀ of any box of known blocks.
+    """Solves a(u, v) + weight · s(πu, πv) = load(v) on V₀ of any window of known blocks.
 
-    Visit boxes `row_by_row`: each reuses the slabs of the one before. Use it in a ``with``.
+    Visit windows `row_by_row`: each reuses the slabs of the one before. Use it in a ``with``.
     """
 
     def __init__(self, skeleton: Skeleton, weight: float) -> None:
         self._skeleton, self._weight = skeleton, weight
-        self._slabs: dict[tuple[Box, Box], Slab] = {}
+        self._slabs: dict[tuple[Window, Window], Slab] = {}
         self._elimination = _Elimination()
         self._ksp = ksp = PETSc.KSP().create(PETSc.COMM_SELF)
         ksp.setOptionsPrefix(_PREFIX)
@@ -55,49 +55,59 @@ class Patches:
     def __exit__(self, kind: type | None, error: object, trace: TracebackType | None) -> None:
         self._ksp.destroy()
 
-    def solve(self, box: Box, names: Ints, loads: Floats, subject: str) -> tuple[Ints, Floats]:
+    def solve(
+        self, window: Window, names: Ints, loads: Floats, subject: str
+    ) -> tuple[Ints, Floats]:
         """The patch's coordinates, sorted, and their values for loads on the coordinates `names`.
 
         Loads on coordinates that are not free in the patch are ignored.
         """
         with working_on(subject):
-            chain = self._chain(box) if self._ours else None
-            unknowns = chain.names if chain else self._unknowns(box)
+            chain = self._chain(window) if self._ours else None
+            unknowns = chain.names if chain else self._unknowns(window)
             order = np.argsort(unknowns, kind="stable")
             places = find(unknowns[order], names)
             work = np.zeros((len(unknowns), loads.shape[1]))
             add_rows(work, order[places[places >= 0]], loads[places >= 0])
             if loads[places >= 0].any():
-                work = self._through_petsc(box, chain, unknowns, work, subject)
+                work = self._through_petsc(window, chain, unknowns, work, subject)
             return unknowns[order], work.take(order, axis=0)
 
-    def _chain(self, box: Box) -> Chain:
+    def work(self, window: Window, names: Ints, loads: Floats, subject: str) -> float:
+        """The work that loads do on their own solutions."""
+        rows, values = self.solve(window, names, loads, subject)
+        places = find(rows, names)
+        return float(np.sum(loads[places >= 0] * values[places[places >= 0]]))
+
+    def _chain(self, window: Window) -> Chain:
         skeleton = self._skeleton
-        reach = max((skeleton.members[n].reduced.reach for n in skeleton.inside(box)), default=1)
+        reach = max((skeleton.members[n].reduced.reach for n in skeleton.inside(window)), default=1)
         # Slabs as thick as the reach keep the patch tridiagonal when cells straddle blocks.
         thickness, slabs = max(reach, 1), {}
-        bounds = box
+        bounds = window
         if thickness == 1:
-            bounds = Box((0, *box.lower[1:]), (skeleton.grid.shape[0] - 1, *box.upper[1:]))
-        for x in range(box.lower[0], box.upper[0] + 1, thickness):
-            slab = Box((x, *box.lower[1:]), (min(x + thickness - 1, box.upper[0]), *box.upper[1:]))
+            bounds = Window((0, *window.lower[1:]), (skeleton.grid.shape[0] - 1, *window.upper[1:]))
+        for x in range(window.lower[0], window.upper[0] + 1, thickness):
+            slab = Window(
+                (x, *window.lower[1:]), (min(x + thickness - 1, window.upper[0]), *window.upper[1:])
+            )
             slabs[slab, bounds] = self._slabs.get((slab, bounds))
         self._slabs.clear()
         for (slab, bounds), known in slabs.items():
             self._slabs[slab, bounds] = known or condense_slab(
                 [skeleton.members[n] for n in skeleton.inside(slab)], slab, bounds, self._weight
             )
-        chain = Chain(list(self._slabs.values()))
-        chain.factor()
-        return chain
+        return Chain(list(self._slabs.values()))
 
-    def _unknowns(self, box: Box) -> Ints:
-        members = [self._skeleton.members[number] for number in self._skeleton.inside(box)]
-        return np.unique(join([member.names for member in members])[free_within(members, box)[0]])
+    def _unknowns(self, window: Window) -> Ints:
+        members = [self._skeleton.members[number] for number in self._skeleton.inside(window)]
+        return np.unique(
+            join([member.names for member in members])[free_within(members, window)[0]]
+        )
 
-    def _matrix(self, box: Box, unknowns: Ints) -> csr_array:
+    def _matrix(self, window: Window, unknowns: Ints) -> csr_array:
         order, values, rows, columns = np.argsort(unknowns), [], [], []
-        for member in map(self._skeleton.members.__getitem__, self._skeleton.inside(box)):
+        for member in map(self._skeleton.members.__getitem__, self._skeleton.inside(window)):
             places = find(unknowns[order], member.names)
             kept, places = places >= 0, order[places[places >= 0]]
             values.append(operator(member, self._weight)[np.ix_(kept, kept)].ravel())
@@ -107,11 +117,11 @@ class Patches:
         return coo_array((join(values), (join(rows), join(columns))), shape).tocsr()
 
     def _through_petsc(
-        self, box: Box, chain: Chain | None, unknowns: Ints, loads: Floats, subject: str
+        self, window: Window, chain: Chain | None, unknowns: Ints, loads: Floats, subject: str
     ) -> Floats:
         if self._custom:
             # A unit diagonal, since bubbles and displacements differ in their units.
-            assembled = self._matrix(box, unknowns)
+            assembled = self._matrix(window, unknowns)
             scale = assembled.diagonal()[:, None] ** -0.5
             matrix = as_matrix(csr_array(assembled * scale * scale.T))
             sides = np.ascontiguousarray((scale * loads).T)

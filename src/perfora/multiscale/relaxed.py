@@ -7,8 +7,9 @@ import numpy as np
 from perfora.arrays import Floats
 from perfora.errors import PerforaError
 from perfora.multiscale.basis import PatchSolution
-from perfora.multiscale.coarse import Operator, rows_of
 from perfora.multiscale.condense import Reduced
+from perfora.multiscale.dense import ratio
+from perfora.multiscale.operator import Operator, rows_of
 from perfora.multiscale.skeleton import Skeleton
 
 _MOST_ITERATIONS = 5000
@@ -40,7 +41,7 @@ class PatchResponses:
         return self._skeleton.total(vector)
 
 
-class WholeBody:
+class GlobalRelaxed:
     """Takes the whole body as every block's patch, where responses would fill the memory.
 
     The modes make the relaxed operator well conditioned whatever the number of blocks, so
@@ -82,8 +83,3 @@ class WholeBody:
 
 def _relaxed(block: Reduced, values: Floats) -> Floats:
     return block.energy @ values + block.moments @ (block.moments.T @ values)
-
-
-def ratio(above: Floats, below: Floats) -> Floats:
-    """The quotient, or zero where there is nothing to divide by."""
-    return np.divide(above, below, out=np.zeros_like(above), where=below > 0)

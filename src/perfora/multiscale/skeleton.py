@@ -13,7 +13,7 @@ import numpy as np
 
 from perfora.arrays import Floats, Ints
 from perfora.compiled import add_rows
-from perfora.elasticity.solid import NAME_BITS, Batch, Field, Kind
+from perfora.elasticity.solid import Batch, Field, Kind, first_name
 from perfora.geometry.share import Share
 from perfora.multiscale.condense import Condensed, Reduced
 from perfora.parallel.sharing import Overlap, around, halo, join, peers
@@ -24,14 +24,14 @@ or None for zero."""
 
 
 @dataclass(frozen=True)
-class Box:
+class Window:
     """The blocks from `lower` to `upper`, both included."""
 
     lower: tuple[int, ...]
     upper: tuple[int, ...]
 
-    def grown(self, layers: int, shape: tuple[int, ...]) -> "Box":
-        return Box(
+    def grown(self, layers: int, shape: tuple[int, ...]) -> "Window":
+        return Window(
             tuple(max(i - layers, 0) for i in self.lower),
             tuple(min(i + layers, n - 1) for i, n in zip(self.upper, shape, strict=True)),
         )
@@ -65,11 +65,8 @@ class Skeleton:
     def __init__(
         self, share: Share, batches: Sequence[Batch], kinds: Mapping[Kind, Condensed], depth: int
     ) -> None:
-        self.team, self.grid, self.owners = team, grid, owners = (
-            share.team,
-            share.grid,
-            share.owners,
-        )
+        team, grid, owners = share.team, share.grid, share.owners
+        self.team, self.grid, self.owners = team, grid, owners
         self.batches, self.condensed = batches, [kinds[batch.kind] for batch in batches]
         self.members: dict[int, Member] = {}
         self.own: dict[int, Condensed] = {}
@@ -77,7 +74,7 @@ class Skeleton:
         broken, bubbles, self._bounds = [], [], [0]
         for batch, block in zip(batches, self.condensed, strict=True):
             places = np.arange(len(batch.names), len(block.share))[:, None]
-            bubbles.append(((batch.numbers << NAME_BITS) + places).ravel())
+            bubbles.append((first_name(batch.numbers) + places).ravel())
             names = np.append(batch.names, bubbles[-1]).reshape(-1, len(batch.numbers))
             rows = self._bounds[-1] + np.arange(names.size).reshape(names.shape)
             indices = grid.index(batch.numbers).tolist()
@@ -120,9 +117,9 @@ class Skeleton:
     def _pairs(self) -> Iterator[tuple[Batch, Condensed]]:
         return zip(self.batches, self.condensed, strict=True)
 
-    def inside(self, box: Box) -> list[int]:
-        """The numbers of the known blocks in a box, rising."""
-        numbers = self._numbers[box.slices].ravel("F")
+    def inside(self, window: Window) -> list[int]:
+        """The numbers of the known blocks in a window, rising."""
+        numbers = self._numbers[window.slices].ravel("F")
         return numbers[numbers >= 0].tolist()
 
     def locate(self, names: Ints) -> Ints:

@@ -6,13 +6,14 @@ A patch is then block-tridiagonal in its cuts.
 """
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
 from perfora.arrays import Floats, Ints
 from perfora.compiled import add_square
 from perfora.multiscale.dense import divide, less_square, lower_factor
-from perfora.multiscale.skeleton import Box, Member
+from perfora.multiscale.skeleton import Member, Window
 from perfora.parallel.sharing import join
 
 _ZONE_BITS = 60
@@ -38,7 +39,7 @@ def operator(member: Member, weight: float) -> Floats:
     return block.energy + (weight * block.moments) @ block.moments.T
 
 
-def free_within(members: list[Member], bounds: Box) -> tuple[np.ndarray, Ints]:
+def free_within(members: list[Member], bounds: Window) -> tuple[np.ndarray, Ints]:
     """Which of the members' coordinates are in V₀(bounds), and the span of each in the grid."""
     span = np.concatenate([member.reduced.span + member.index for member in members])
     free = np.concatenate([member.reduced.free for member in members])
@@ -46,7 +47,7 @@ def free_within(members: list[Member], bounds: Box) -> tuple[np.ndarray, Ints]:
     return free & within.all(axis=1), span
 
 
-def condense_slab(members: list[Member], slab: Box, bounds: Box, weight: float) -> Slab:
+def condense_slab(members: list[Member], slab: Window, bounds: Window, weight: float) -> Slab:
     """Condense the blocks of `slab`, leaving out the coordinates that reach beyond `bounds`."""
     names = join([member.names for member in members])
     keys, matrix = names, np.zeros((0, 0))
@@ -84,9 +85,7 @@ class Chain:
         self._cuts.append(slice(ends[-1], ends[-1]))
         self._pivots: list[Floats] = []
         self._links: list[Floats] = []
-
-    def factor(self) -> None:
-        for before, after in zip(self._slabs, self._slabs[1:], strict=False):
+        for before, after in pairwise(slabs):
             left, size = len(before.names[1]), len(before.names[2])
             matrix = before.schur[left:, left:] + after.schur[:size, :size]
             if self._pivots:

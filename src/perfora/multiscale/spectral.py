@@ -10,6 +10,7 @@ from scipy.sparse import csr_array
 from perfora.arrays import Floats, Ints
 from perfora.compiled import compiled
 from perfora.elasticity.rigid import null_motions
+from perfora.elasticity.solid import unknowns_of
 from perfora.geometry.blocks import BlockMesh
 from perfora.multiscale.cholesky import Cholesky
 from perfora.multiscale.dense import divide, lower_factor
@@ -103,7 +104,7 @@ class _Inverse:
         self._entries = _renumbered(weight, cholesky.order)
         self._inner = len(null) - len(schur)
         d = len(null) // weight.shape[0]
-        self._order = (d * cholesky.order[:, None] + np.arange(d)).ravel()
+        self._order = unknowns_of(cholesky.order, d)
         # Stiffening the null space changes no solution that is orthogonal to it.
         traces = np.linalg.qr(null[self._order[self._inner :]])[0]
         self._lower = lower_factor(schur + schur.diagonal().max() * traces @ traces.T)

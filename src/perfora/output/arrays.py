@@ -13,23 +13,11 @@ from typing import Any
 import h5py
 import numpy as np
 
-from perfora.errors import PerforaError
+from perfora.output.files import writing
 from perfora.parallel.team import Team
 
 Layout = Mapping[str, tuple[int, tuple[int, ...], Any]]
 """For each dataset: this rank's number of rows, the shape of a row, and the type."""
-
-
-@contextmanager
-def writing(path: Path) -> Iterator[None]:
-    """Turn a failure to write into a message that names the file."""
-    try:
-        yield
-    except OSError as error:
-        reason = os.strerror(error.errno) if error.errno else error
-        raise PerforaError(
-            f"{path}: cannot be written: {reason}. Free some space, or write elsewhere."
-        ) from error
 
 
 class SharedFile:

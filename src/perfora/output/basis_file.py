@@ -20,7 +20,7 @@ from perfora.multiscale.basis import PatchSolution
 from perfora.multiscale.cholesky import Cholesky
 from perfora.multiscale.condense import Condensed, Reduced
 from perfora.multiscale.offline import OfflineSpace
-from perfora.output.folder import staged
+from perfora.output.files import staged
 from perfora.output.tables import Record, Table, write_tables
 from perfora.parallel.grid import Grid
 from perfora.parallel.sharing import join
@@ -89,7 +89,14 @@ class Header:
         return spread
 
 
-def save_basis(path: Path, share: Share, space: OfflineSpace, settings: dict[str, Any]) -> None:
+def save_basis(
+    path: Path,
+    share: Share,
+    space: OfflineSpace,
+    settings: dict[str, Any],
+    notices: list[str],
+    replace: bool,
+) -> None:
     """Write the file under another name, then give it its own. Collective."""
     team, grid, own = share.team, share.grid, space.skeleton.own
     meshes = _numbered(team, share.meshes)
@@ -105,7 +112,7 @@ def save_basis(path: Path, share: Share, space: OfflineSpace, settings: dict[str
         list(numbers),
         list(work),
         space.layers[list(numbers)].tolist(),
-        team.notices,
+        notices,
     )
     tables: dict[str, list[Record]] = {
         "header": [{"json": _encoded(asdict(header))}] if team.rank == 0 else [],
@@ -122,13 +129,17 @@ def save_basis(path: Path, share: Share, space: OfflineSpace, settings: dict[str
         "condensed": list(map(_condensed_record, condensed)),
         "patches": list(map(_patch_record, patches)),
     }
-    with staged(path, team) as partial:
+    with staged(path, team, replace) as partial:
         write_tables(team, partial, path, _SCHEMA, tables, {"content": _CONTENT, "format": FORMAT})
 
 
 def read_header(path: Path) -> Header:
     with _opened(path) as file:
-        return Header(**json.loads(Table(file, "header", _SCHEMA)[0]["json"].tobytes()))
+        return _header(file)
+
+
+def _header(file: h5py.File) -> Header:
+    return Header(**json.loads(Table(file, "header", _SCHEMA)[0]["json"].tobytes()))
 
 
 def read_blocks(
@@ -137,6 +148,8 @@ def read_blocks(
     """Some blocks of the grid, in rising order, and by number what was computed for them."""
     blocks, condensed, solutions = [], {}, {}
     with _opened(path) as file:
+        if _header(file) != header:
+            raise PerforaError(f"{path}: another run replaced it while it was read. Run again.")
         table = {name: Table(file, name, _SCHEMA) for name in _SCHEMA}
         mesh = cache(lambda row: _mesh(table["meshes"][row]))
         block = cache(lambda row: _condensed(table["condensed"][row]))

@@ -21,16 +21,22 @@ _COMPANIONS = {
 
 def identity(case: Case) -> dict[str, Any]:
     """The values that decide the basis, by key. A file counts by its contents, not its path."""
+    return settings_of(case) | checksums(case)
+
+
+def settings_of(case: Case) -> dict[str, Any]:
     data = plain(case)
-    values = {
-        key: value
-        for section in ("geometry", "material", "supports", "multiscale")
-        for key, value in _flattened(section, data[section])
+    sections = "geometry", "material", "supports", "multiscale"
+    return {key: value for name in sections for key, value in _flattened(name, data[name])}
+
+
+def checksums(case: Case) -> dict[str, str]:
+    """What the files of the geometry hold just now, by key."""
+    return {
+        key: f"a file with the checksum {_checksum(Path(value))}"
+        for key, value in settings_of(case).items()
+        if key == "geometry.mesh" or key.endswith(".file")
     }
-    for key, value in values.items():
-        if key == "geometry.mesh" or key.endswith(".file"):
-            values[key] = f"a file with the checksum {_checksum(Path(value))}"
-    return values
 
 
 def require_match(path: Path, saved: dict[str, Any], case: Case) -> None:

@@ -3,13 +3,13 @@
 from collections.abc import Iterator
 from pathlib import Path
 
+import h5py
 import numpy as np
 
 from perfora.errors import InputError
 from perfora.geometry.share import Share
-from perfora.output.arrays import writing
-from perfora.output.folder import require_writable, staged
-from perfora.output.xdmf import write_xdmf
+from perfora.output.files import require_writable, staged, writing
+from perfora.output.xdmf import MESH, write_xdmf
 
 _GMSH_TYPES = {1: 1, 2: 2, 3: 4}  # By dimension: the line, the triangle, the tetrahedron.
 
@@ -19,7 +19,18 @@ def require_mesh_target(path: Path, source: Path | None) -> None:
         raise InputError(f"{path}: the mesh can be written as .msh or .xdmf. Use one of these.")
     if source and source.resolve() == path.resolve():
         raise InputError(f"{path}: this is the case's own mesh. Name another file with -o.")
+    data = path.with_suffix(".h5")
+    if path.suffix.lower() == ".xdmf" and data.exists() and not _holds_a_mesh_of_ours(data):
+        raise InputError(f"{data}: the mesh's data would replace this file. Name another with -o.")
     require_writable(path.parent, path)
+
+
+def _holds_a_mesh_of_ours(path: Path) -> bool:
+    try:
+        with h5py.File(path, "r", locking=False) as file:
+            return bool(file.attrs.get("content") == MESH)
+    except OSError:
+        return False
 
 
 def write_mesh(path: Path, share: Share) -> None:

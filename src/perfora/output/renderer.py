@@ -21,7 +21,7 @@ def run_renderer(module: str, folder: Path) -> str | None:
     }
     try:
         done = subprocess.run(
-            [sys.executable, "-m", module, folder],
+            [sys.executable, "-P", "-m", module, folder],
             env=environment,
             stdin=subprocess.DEVNULL,
             capture_output=True,

@@ -11,7 +11,8 @@ from perfora.case import Case, dump_case
 from perfora.elasticity.solid import Solid
 from perfora.errors import InputError, did_you_mean
 from perfora.multiscale.correct import Step
-from perfora.output.folder import CASE_HEADER, Folder, locked, write_text
+from perfora.output.files import write_text
+from perfora.output.folder import CASE_HEADER, Folder, locked
 from perfora.output.xdmf import Fields, write_xdmf
 from perfora.parallel.meters import Stopwatch, peak_memory
 from perfora.stack import versions
@@ -89,7 +90,6 @@ class Result:
             "peak_memory_mb": round(sum(rank["peak_memory_mb"] for rank in ranks), 1),
             "seconds": {stage: round(value, 4) for stage, value in seconds.items()},
             "per_rank": ranks,
-            "notices": team.comm.bcast(team.notices),
             "cases": {name: asdict(case) for name, case in self.cases.items()},
         }
 

@@ -1,19 +1,20 @@
 """The mesh and its fields as one plain XDMF grid, which every reader opens."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from xml.etree import ElementTree
 
 import numpy as np
 
-from perfora.arrays import Floats, Mask
+from perfora.arrays import Floats
 from perfora.elasticity.solid import Field, Solid
 from perfora.elasticity.stress import cell_stress, von_mises
-from perfora.geometry.share import Share
-from perfora.output.arrays import SharedFile, writing
+from perfora.geometry.share import Region, Share
+from perfora.output.arrays import SharedFile
+from perfora.output.files import writing
 
-Region = tuple[Sequence[float], Sequence[float]]
+MESH, FIELDS = "perfora mesh", "perfora fields"
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,25 +33,6 @@ class _Attribute:
     width: int
 
 
-def cells_within(share: Share, region: Region | None) -> list[Mask]:
-    """For each block, the cells whose centroid lies in the region."""
-    chosen = []
-    lowest = {mesh: mesh.points.min(axis=0) for mesh in share.meshes}
-    highest = {mesh: mesh.points.max(axis=0) for mesh in share.meshes}
-    for block, corner in zip(share.blocks, share.corners, strict=True):
-        mesh = block.mesh
-        if region is None:
-            chosen.append(np.broadcast_to(True, len(mesh.cells)))
-            continue
-        lower, upper = region[0] - corner, region[1] - corner
-        if (highest[mesh] < lower).any() or (lowest[mesh] > upper).any():
-            chosen.append(np.broadcast_to(False, len(mesh.cells)))
-        else:
-            centroids = mesh.points[mesh.cells].mean(axis=1)
-            chosen.append(((centroids >= lower) & (centroids <= upper)).all(axis=1))
-    return chosen
-
-
 def write_xdmf(
     path: Path,
     shown: Path,
@@ -65,7 +47,7 @@ def write_xdmf(
         shown: the name that `path` will have in the end, for messages.
     """
     d, cases = share.grid.dimension, cases or {}
-    cells = cells_within(share, region)
+    cells = share.cells_within(region)
     used = [np.zeros(len(block.mesh.points), dtype=bool) for block in share.blocks]
     for block, chosen, nodes in zip(share.blocks, cells, used, strict=True):
         if chosen.any():
@@ -84,7 +66,13 @@ def write_xdmf(
         "block": (counts["Cell"], (), np.int32),
     }
     data = path.with_suffix(".h5")
-    file = SharedFile(share.team, data, shown.with_suffix(".h5"), layout, {"format": 1})
+    file = SharedFile(
+        share.team,
+        data,
+        shown.with_suffix(".h5"),
+        layout,
+        {"content": FIELDS if cases else MESH, "format": 1},
+    )
 
     def spatial(vectors: Floats) -> Floats:
         return np.pad(vectors, ((0, 0), (0, 3 - d))) if d < 3 else vectors

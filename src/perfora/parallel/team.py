@@ -20,6 +20,9 @@ class Progress:
     def advance(self, task: str, done: int, total: int) -> None:
         """Rank 0 has finished `done` of its `total` parts of a task."""
 
+    def pulse(self, line: str) -> None:
+        """A sign of life from a task of unknown length, worth showing only after a silence."""
+
     def say(self, line: str) -> None:
         """Something that the user should know."""
 

@@ -7,7 +7,7 @@ from rich import box
 from rich.console import Console
 from rich.table import Table as ScreenTable
 
-from perfora.output.folder import write_text
+from perfora.output.files import write_text
 from perfora.study.formats import as_csv, as_latex, as_markdown
 from perfora.study.jobs import Job
 from perfora.study.layout import Layout, lay_out

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from perfora.arrays import Floats
+from perfora.case.keyed import evaluate_at
 from perfora.elasticity.solid import Field, Solid
-from perfora.elasticity.supports import evaluate_at
 from perfora.model import Model
 from perfora.multiscale.condense import Auxiliary, analyse
 from perfora.output.result import Result

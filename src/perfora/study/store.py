@@ -12,8 +12,7 @@ from zipfile import is_zipfile
 import numpy as np
 
 from perfora.errors import InputError
-from perfora.output.arrays import writing
-from perfora.output.folder import write_text
+from perfora.output.files import write_text, writing
 from perfora.study.jobs import Job
 
 Record = dict[str, Any]

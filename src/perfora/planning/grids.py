@@ -1,10 +1,9 @@
-"""Choices made before meshing: the defaults, the coarse grid, and whether the run can fit."""
+"""The coarse grid that is expected to be fastest, and the work in its blocks."""
 
 from dataclasses import dataclass
 from math import prod
 
 import numpy as np
-from mpi4py import MPI
 from scipy.ndimage import convolve
 
 from perfora.arrays import Floats, Ints
@@ -12,16 +11,12 @@ from perfora.case import Case
 from perfora.errors import InputError
 from perfora.geometry.blocks import Body
 from perfora.parallel.grid import Grid, partition
-from perfora.parallel.meters import machine_memory
 from perfora.parallel.team import Team
 
-DEFAULT_MODES = {2: 4, 3: 6}
-DEFAULT_THRESHOLD, AUTO_THRESHOLD = 0.1, 0.5
 MOST_BLOCKS = 4_000_000
 
 _BEST_NODES = {2: 600, 3: 130}  # In a block that has no equal.
 _FEWEST_NODES = {2: 60, 3: 60}
-_BYTES_AT_START = 330e6
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,36 +69,11 @@ class Plan:
     def owners(self, ranks: int) -> Ints:
         return partition(self.grid, self.work, ranks)
 
-    def memory(self, case: Case, ranks: int) -> float:
-        """About how many bytes all ranks will need together, fitted to measured peaks."""
-        d, settings = self.grid.dimension, case.multiscale
-        layers = 3 if settings.layers == "auto" else float(np.mean(settings.layers or 1))
-        unknowns, blocks = d * self.nodes, np.count_nonzero(self.nodes)
-        functions = int(settings.modes or 0) + d * settings.stabilize
-
-        def near(reach: float) -> float:
-            return prod(min(2 * reach + 1, count) for count in self.grid.shape)
-
-        fill = 5.5 * np.log2(unknowns + 1) if d == 2 else 9 * unknowns ** (1 / 3)
-        block = unknowns * (fill + 20) + self.interface**2 * (1 if ranks == 1 else d / 2)
-        columns = functions + d * 2**d + self.interface * keeps_responses(d, layers)
-        patch = 0.35 * near(layers) * self.interface * columns
-        entries = blocks * functions**2 * near(2 * layers + 0.5)
-        band = functions * (2 * layers + 1) * blocks ** (1 - 1 / d)
-        factor = min(
-            (blocks * functions) ** 2 / 2, band**2 * (np.log2(blocks + 1) if d == 2 else 4)
-        )
-        fine = unknowns.sum() * (4 + 2 * case.output.fields * len(case.load_cases))
-        if case.reference:
-            fine += unknowns.sum() * (250 if d == 2 else 400)
-        largest = ranks * self.interface.max() ** 2 * (20 if d == 2 else 40)
-        numbers = self.new_block @ block + self.new_patch @ patch + 4 * entries + factor
-        return ranks * _BYTES_AT_START + 8 * float(numbers + fine + largest)
-
-
-def keeps_responses(dimension: int, layers: float) -> bool:
-    """Whether patches are small enough to keep their response to every load."""
-    return dimension == 2 and layers <= 2
+    def describe(self, case: Case) -> str:
+        """The start of a message about its size."""
+        key = "multiscale.blocks" if case.geometry.mesh else "geometry.mesh_size"
+        unknowns = self.grid.dimension * self.nodes.sum()
+        return f"{key}: about {unknowns:,.0f} unknowns in {self.grid.size:,} blocks"
 
 
 def make_plan(case: Case, body: Body, team: Team) -> Plan:
@@ -175,44 +145,3 @@ def _in_step(repeats: int, wanted: float) -> int:
 def _rarity(labels: Ints) -> Floats:
     _, inverse, counts = np.unique(labels, return_inverse=True, return_counts=True)
     return 1 / counts[inverse]
-
-
-def with_defaults(case: Case, shape: tuple[int, ...]) -> Case:
-    """The case with its grid, and the defaults that depend on the geometry, filled in."""
-    d, settings, geometry = len(shape), case.multiscale, case.geometry
-    modes, threshold = settings.modes, 0.0
-    if modes is None:
-        modes, threshold = DEFAULT_MODES[d], DEFAULT_THRESHOLD
-    elif modes == "auto":
-        modes, threshold = 3 * d - 3, AUTO_THRESHOLD
-    filled = {
-        "blocks": shape,
-        "modes": modes,
-        "threshold": threshold if settings.threshold is None else settings.threshold,
-        "layers": settings.layers or 1,
-    }
-    islands = geometry.islands or ("drop" if geometry.image else "error")
-    return case.model_copy(
-        update={
-            "multiscale": settings.model_copy(update=filled),
-            "geometry": geometry.model_copy(update={"islands": islands}),
-        }
-    )
-
-
-def available_memory(team: Team) -> int:
-    """The bytes of all machines in the run. Collective."""
-    return sum(dict(team.comm.allgather((MPI.Get_processor_name(), machine_memory()))).values())
-
-
-def require_room(plan: Plan, case: Case, team: Team) -> None:
-    """Refuse a run that cannot fit in memory. Collective."""
-    needed, available = plan.memory(case, team.size), available_memory(team)
-    if needed > available:
-        key = "multiscale.blocks" if case.geometry.mesh else "geometry.mesh_size"
-        raise InputError(
-            f"{key}: about {plan.grid.dimension * plan.nodes.sum():,.0f} unknowns in "
-            f"{plan.grid.size:,} blocks need about {needed / 1e9:,.1f} GB of memory, and there are "
-            f"{available / 1e9:,.1f} GB. Use a coarser mesh, 'blocks: auto', fewer layers or more "
-            "machines; or set PERFORA_MEMORY_GB to what each machine may use."
-        )

@@ -1,0 +1,73 @@
+"""The memory that a run will need. The constants are fitted to measured peaks."""
+
+from math import prod
+
+import numpy as np
+from mpi4py import MPI
+
+from perfora.case import Case
+from perfora.errors import InputError
+from perfora.multiscale.basis import keeps_responses
+from perfora.parallel.meters import machine_memory
+from perfora.parallel.team import Team
+from perfora.planning.grids import Plan
+
+_BYTES_AT_START = 330e6
+_BYTES_FOR_LOADS = 1.2e9  # On each rank, for the load cases that are solved together.
+_MOST_LOADS = 128
+
+
+def load_batch(case: Case, fine: float, reduced: float) -> tuple[int, float]:
+    """How many load cases to solve together, and the bytes that each takes.
+
+    Args:
+        fine, reduced: the unknowns of one rank, before and after condensing.
+    """
+    online = case.online.method != "none"
+    each = 8 * (fine * (2 * online + 6 * case.reference) + reduced * (30 if online else 8))
+    most = 1 if case.online.method == "enrich" else _MOST_LOADS
+    return int(np.clip(_BYTES_FOR_LOADS / max(each, 1), 1, most)), each
+
+
+def memory_needed(plan: Plan, case: Case, ranks: int) -> float:
+    """About how many bytes all ranks will need together, for a case with its defaults."""
+    d, settings = plan.grid.dimension, case.multiscale
+    layers = 3 if settings.layers == "auto" else float(np.mean(settings.layers or 1))
+    unknowns, blocks, interface = d * plan.nodes, np.count_nonzero(plan.nodes), plan.interface
+    functions = int(settings.modes or 0) + d * settings.stabilize
+
+    def near(reach: float) -> float:
+        return prod(min(2 * reach + 1, count) for count in plan.grid.shape)
+
+    fill = 5 * np.log2(unknowns + 1) if d == 2 else 7 * unknowns ** (1 / 3)
+    block = unknowns * (fill + 20) + interface**2 * (1 if ranks == 1 else d / 2)
+    columns = functions + d * 2**d + interface * keeps_responses(d, layers)
+    patch = 0.35 * near(layers) * interface * columns
+    slabs = ranks * interface.max() ** 2 * (20 if d == 2 else 40)
+    offline = plan.new_block @ block + plan.new_patch @ patch + slabs
+
+    entries = blocks * functions**2 * near(2 * layers + 0.5)
+    band = functions * (2 * layers + 1) * blocks ** (1 - 1 / d)
+    factor = min((blocks * functions) ** 2 / 2, band**2 * (np.log2(blocks + 1) if d == 2 else 4))
+
+    cases = len(case.load_cases)
+    together, each = load_batch(case, unknowns.sum() / ranks, interface.sum() / 2 / ranks)
+    fields = case.output.fields * (1 + cases * (1 + case.reference))
+    fine = unknowns.sum() * (fields + case.reference * (200 if d == 2 else 400))
+    on_each_rank = _BYTES_AT_START + each * min(together, cases)
+    return ranks * on_each_rank + 8 * float(offline + 4 * entries + factor + fine)
+
+
+def available_memory(team: Team) -> int:
+    """The bytes of all machines in the run. Collective."""
+    return sum(dict(team.comm.allgather((MPI.Get_processor_name(), machine_memory()))).values())
+
+
+def require_room(subject: str, needed: float, team: Team) -> None:
+    """Refuse a run that cannot fit in memory. Collective."""
+    if needed > (available := available_memory(team)):
+        raise InputError(
+            f"{subject} need about {needed / 1e9:,.1f} GB of memory, and there are "
+            f"{available / 1e9:,.1f} GB. Use a coarser mesh, 'blocks: auto', fewer layers or more "
+            "machines; or set PERFORA_MEMORY_GB to what each machine may use."
+        )
