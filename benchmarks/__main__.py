@@ -74,7 +74,11 @@ def sheet_by_peer():
 def sheet():
     """5,000 random holes against the peer, and 2 ranks against 1"""
     case = problems.random_sheet()
-    runs = {"2 ranks": run_perfora(case), "1 rank": run_perfora(case, ranks=1)}
+    # The peer's time is the best of several solves, so ours is the best of two.
+    runs = {
+        name: min((run_perfora(case, ranks=ranks) for _ in range(2)), key=total)
+        for name, ranks in (("2 ranks", 2), ("1 rank", 1))
+    }
     show_runs(runs)
     show_peer(sheet_by_peer())
     show_ratios(runs["2 ranks"], sheet_by_peer())
@@ -84,26 +88,21 @@ def sheet():
 def loads():
     """100 load cases on the offline basis, against MUMPS with all of them at once"""
     rows, theirs = [], sheet_by_peer()["mumps_each_load"]
-    for layers in (1, 2):
-        more = {"loads": None, "cases": problems.load_cases(LOADS), "reference": True}
-        more |= {"online": {"method": "none"}, "multiscale": {"layers": layers}}
-        result = run_perfora(problems.random_sheet(**more))
-        error = max(case["history"][0]["error_energy"] for case in result["cases"].values())
-        each, after = (result["seconds"][stage] / LOADS for stage in ("online", "output"))
-        times = (f"{1000 * t:.1f}" for t in (each, theirs))
-        offline = f"{result['seconds']['offline']:.1f}"
-        rows.append(
-            (layers, offline, f"{error:.2%}", *times, f"{theirs / each:.1f}", f"{1000 * after:.1f}")
-        )
-    heads = (
-        "Layers",
-        "Offline, s",
-        "Worst error",
-        "ms a load",
-        "MUMPS, ms",
-        "Speed-up",
-        "Stress, ms",
-    )
+    for kind, cases in (("Body", problems.body_forces), ("Edge", problems.edge_tractions)):
+        for layers in (1, 2):
+            case = problems.random_sheet(loads=None, cases=cases(LOADS))
+            case |= {"online": {"method": "none"}, "multiscale": {"layers": layers}}
+            with tempfile.TemporaryDirectory() as folder:
+                saved = "--basis", Path(folder, "basis.h5")
+                timed = run_perfora(case, *saved)["seconds"]
+                estimating = {"online": {"method": "correct", "iterations": 0, "tolerance": 0}}
+                judged = run_perfora(case | estimating, *saved)["cases"].values()
+            error = max(entry["history"][0]["estimate"] for entry in judged)
+            each = timed["online"] / LOADS
+            times = (f"{1000 * t:.1f}" for t in (each, theirs))
+            speed_up = f"{theirs / each:.1f}"
+            rows.append((kind, layers, f"{timed['offline']:.1f}", f"{error:.2%}", *times, speed_up))
+    heads = "Loads", "Layers", "Offline, s", "Worst error", "ms a load", "MUMPS, ms", "Speed-up"
     table(heads, rows)
 
 
@@ -200,7 +199,7 @@ if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(BENCHMARKS):
         sys.exit(f"There is no benchmark {unknown.pop()}. These exist: {', '.join(BENCHMARKS)}.")
     run_perfora(
-        problems.paper_square(loads=None, cases=problems.load_cases(2))
+        problems.paper_square(loads=None, cases=problems.body_forces(2))
     )  # Fills the caches.
     for name in sys.argv[1:] or BENCHMARKS:
         print(f"## {name}: {BENCHMARKS[name].__doc__}\n", flush=True)

@@ -49,7 +49,7 @@ def draw_sheet(box, holes, size):
     corners = [geo.addPoint(x * box[0], y * box[1], 0) for x, y in ((0, 0), (1, 0), (1, 1), (0, 1))]
     loops = [geo.addCurveLoop([geo.addLine(corners[i - 1], corners[i]) for i in range(4)])]
     for x, y, radius in holes:
-        angles = np.linspace(0, 2 * np.pi, max(12, round(2 * np.pi * radius / size)), False)
+        angles = np.linspace(0, 2 * np.pi, max(16, int(np.ceil(2 * np.pi * radius / size))), False)
         rim = [geo.addPoint(x + radius * np.cos(a), y + radius * np.sin(a), 0) for a in angles]
         line = geo.addPolyline([*rim, rim[0]])
         geo.mesh.setTransfiniteCurve(line, len(rim) + 1)

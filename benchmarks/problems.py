@@ -41,10 +41,18 @@ def paper_square(**more):
     return case({"box": [1, 1], "mesh_size": 0.005, "holes": [{"random": holes}]}, 1e-4, **more)
 
 
-def load_cases(count):
+def body_forces(count):
     """Body forces that vary linearly, each in its own way."""
     factors = np.random.default_rng(2).uniform(-1, 1, (count, 4)).round(3)
     return {
         f"load {i}": [{"body": [f"{a} + {b}*y", f"{c} + {d}*x"]}]
         for i, (a, b, c, d) in enumerate(factors.tolist())
+    }
+
+
+def edge_tractions(count):
+    """The same formulas, as tractions on the free end."""
+    return {
+        name: [{"at": "right", "traction": load["body"]}]
+        for name, (load,) in body_forces(count).items()
     }

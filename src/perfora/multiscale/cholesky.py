@@ -13,7 +13,7 @@ from scipy.sparse import bsr_array
 from perfora.arrays import Floats, Ints
 from perfora.compiled import compiled
 
-_LEAF_NODES = 5
+_LEAF_NODES = 7
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,7 +23,7 @@ class Cholesky:
     Attributes:
         order: the nodes in the order of elimination, with the interface last.
         fronts: (fronts + 1, 3): where each front starts in `order`, `rims` and `panels`.
-        rims: for each front, the later nodes that it touches, as places in `order`.
+        rims: for each front, the later nodes that it touches, as rising places in `order`.
         panels: for each front [L₁₁⁻ᵀ, -L₁₁⁻ᵀ L₂₁ᵀ], so that a solve is one product a front.
     """
 
@@ -150,13 +150,17 @@ def _analyse(
         size = end - begin + len(rims) - fronts[front, 1]
         fronts[front + 1, 0], fronts[front + 1, 1] = end, len(rims)
         fronts[front + 1, 2] = fronts[front, 2] + d * d * (end - begin) * size
-    return fronts, np.array(rims)
+    joined = np.array(rims)
+    for front in range(len(starts) - 1):
+        joined[fronts[front, 1] : fronts[front + 1, 1]].sort()
+    return fronts, joined
 
 
 @compiled
 def _eliminate(
     indptr: Ints, indices: Ints, data: Floats, order: Ints, fronts: Ints, rims: Ints, children: Ints
 ) -> tuple:
+    """A front is its own rows, and the update of its rim. Only upper triangles are summed."""
     d, last = data.shape[1], len(fronts) - 1
     places, local = _places(order), np.empty(len(order), dtype=np.int64)
     panels = np.empty(fronts[last, 2])
@@ -171,34 +175,50 @@ def _eliminate(
         for i, place in enumerate(rim):
             local[place] = own + d * i
 
-        dense = np.zeros((size, size))
+        rows = np.zeros((own, size))
         for place in range(begin, end):
             for entry in range(indptr[order[place]], indptr[order[place] + 1]):
                 other = places[indices[entry]]
-                if other >= begin:
+                if other >= place:
                     for a in range(d):
                         for b in range(d):
-                            dense[local[place] + a, local[other] + b] = data[entry, a, b]
-        for _ in range(children[front] if front < last else 1):
-            nodes, update = waiting.pop()
-            rows = np.empty(len(update), dtype=np.uint32)
-            for i in range(len(rows)):
-                rows[i] = local[nodes[i // d]] + i % d
-            for i, row in enumerate(rows):
-                for j, column in enumerate(rows):
-                    dense[row, column] += update[i, j]
+                            rows[local[place] + a, local[other] + b] = data[entry, a, b]
+        arrived = [waiting.pop() for _ in range(children[front] if front < last else 1)]
+        for nodes, update in arrived:
+            _extend(rows, 0, local, nodes, update)
         if front < last:
             panel = panels[fronts[front, 2] : fronts[front + 1, 2]].reshape((own, size))
-            waiting.append((rim, _pivot(dense, panel)))
-    return panels, dense
+            schur = _pivot(rows, panel)
+            for nodes, update in arrived:
+                _extend(schur, own, local, nodes, update)
+            waiting.append((rim, schur))
+    for i in range(own):
+        for j in range(i):
+            rows[i, j] = rows[j, i]
+    return panels, rows
 
 
 @compiled
-def _pivot(dense: Floats, panel: Floats) -> Floats:
-    """Fill the panel of a front and return its Schur complement."""
+def _extend(target: Floats, first: int, local: Ints, nodes: Ints, update: Floats) -> None:
+    """Add a child's update to the part of a front that starts at row and column `first`."""
+    d = len(update) // max(len(nodes), 1)
+    places = np.empty(len(update), dtype=np.int64)
+    for i, node in enumerate(nodes):
+        for a in range(d):
+            places[d * i + a] = local[node] + a - first
+    for i, place in enumerate(places):
+        if 0 <= place < len(target):
+            row, source = target[place], update[i]
+            for j in range(np.uint64(i), np.uint64(len(places))):
+                row[np.uint64(places[j])] += source[j]
+
+
+@compiled
+def _pivot(rows: Floats, panel: Floats) -> Floats:
+    """Fill the panel of a front, and return what its elimination adds to its rim."""
     own, size = panel.shape
     inverse, coupling = np.zeros((own, own)), np.empty((own, size - own))
-    lower = np.linalg.cholesky(dense[:own, :own])
+    lower = np.linalg.cholesky(rows[:, :own].T)
     for i in range(own):
         row = inverse[i]
         row[i] = 1.0
@@ -208,20 +228,19 @@ def _pivot(dense: Floats, panel: Floats) -> Floats:
                 row[j] -= entry * earlier[j]
         for j in range(i + 1):
             row[j] /= lower[i, i]
+        source, row = rows[i, own:], coupling[i]
         for j in range(size - own):
-            coupling[i, j] = dense[i, own + j]
+            row[j] = source[j]
     coupling = np.dot(inverse, coupling)
-    extension, update = np.dot(inverse.T, coupling), np.dot(coupling.T, coupling)
+    negated = -coupling
+    extension = np.dot(inverse.T, negated)
     for i in range(own):
         for j in range(own):
             panel[i, j] = inverse[j, i]
+        source, row = extension[i], panel[i, own:]
         for j in range(size - own):
-            panel[i, own + j] = -extension[i, j]
-    for i in range(size - own):
-        source, row = dense[own + i, own:], update[i]
-        for j in range(size - own):
-            row[j] = source[j] - row[j]
-    return update
+            row[j] = source[j]
+    return np.dot(coupling.T, negated)
 
 
 @compiled
@@ -237,7 +256,7 @@ def _forward(fronts: Ints, rims: Ints, panels: Floats, d: int, work: Floats) -> 
         panel = panels[fronts[front, 2] : fronts[front + 1, 2]].reshape((own, size))
         pivots, result = flat[begin * step : end * step], space[: size * width]
         if width == 1:
-            np.dot(panel.T, pivots, result)
+            _combine_rows(panel, pivots, result)
         else:
             np.dot(panel.T, pivots.reshape((own, width)), result.reshape((size, width)))
         for j in range(own * width):
@@ -267,6 +286,25 @@ def _backward(fronts: Ints, rims: Ints, panels: Floats, d: int, work: Floats) ->
             for j in range(np.uint64(step)):
                 known[target + j] = flat[source + j]
         if width == 1:
-            np.dot(panel, known, pivots)
+            _dot_rows(panel, known, pivots)
         else:
             np.dot(panel, known.reshape((size, width)), pivots.reshape((own, width)))
+
+
+@compiled
+def _combine_rows(panel: Floats, weights: Floats, result: Floats) -> None:
+    """result = panelᵀ weights. Most panels are too small to repay a call to BLAS."""
+    for j in range(len(result)):
+        result[j] = 0.0
+    for i in range(len(weights)):
+        for j in range(len(result)):
+            result[j] += weights[i] * panel[i, j]
+
+
+@compiled
+def _dot_rows(panel: Floats, known: Floats, result: Floats) -> None:
+    for i in range(len(result)):
+        total = 0.0
+        for j in range(len(known)):
+            total += panel[i, j] * known[j]
+        result[i] = total

@@ -113,7 +113,7 @@ def condense(solid: Solid, kind: Kind, auxiliary: Auxiliary) -> Condensed:
         return np.concatenate([values, np.full((len(amplitudes), *values.shape[1:]), fill)])
 
     energy = np.eye(len(schur) + len(amplitudes))
-    energy[: len(schur), : len(schur)] = (schur + schur.T) / 2
+    energy[: len(schur), : len(schur)] = schur
     span = pad(np.repeat(kind.span, d, axis=0), 0).astype(np.int16)
     free = pad(~kind.fixed.ravel(), True)
     reduced = Reduced(energy, np.concatenate([interface, amplitudes]), free, span)

@@ -1,7 +1,7 @@
 """Small dense kernels, with less overhead a call than SciPy's own wrappers."""
 
 import numpy as np
-from scipy.linalg.blas import dsyrk, dtrsm
+from scipy.linalg.blas import dgemm, dsyrk, dtrsm
 from scipy.linalg.lapack import dpotrf
 
 from perfora.arrays import Floats
@@ -19,10 +19,20 @@ def lower_factor(matrix: Floats) -> Floats:
 
 def divide(lower: Floats, right: Floats, transposed: bool = False) -> Floats:
     """L⁻¹ right, or L⁻ᵀ right."""
-    if right.size == 0:
-        return right
-    # By transposing the equation, BLAS reads and writes our row-major arrays as they lie.
-    return dtrsm(1.0, lower, right.T, side=True, lower=True, trans_a=not transposed).T
+    divide_in_place(lower, result := right.copy(), transposed)
+    return result
+
+
+def divide_in_place(lower: Floats, right: Floats, transposed: bool = False) -> None:
+    """`divide`, for a row-major array. In the transposed equation BLAS takes it as it lies."""
+    if right.size:
+        dtrsm(1.0, lower, right.T, side=True, lower=True, trans_a=not transposed, overwrite_b=True)
+
+
+def subtract_product(target: Floats, left: Floats, right: Floats, transposed: bool = False) -> None:
+    """target -= left @ right, or leftᵀ @ right, for a row-major target."""
+    if target.size and right.size:
+        dgemm(-1.0, right.T, left.T, beta=1.0, c=target.T, trans_b=transposed, overwrite_c=True)
 
 
 def less_square(matrix: Floats, factor: Floats) -> Floats:

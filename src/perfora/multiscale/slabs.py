@@ -12,7 +12,13 @@ import numpy as np
 
 from perfora.arrays import Floats, Ints
 from perfora.compiled import add_square
-from perfora.multiscale.dense import divide, less_square, lower_factor
+from perfora.multiscale.dense import (
+    divide,
+    divide_in_place,
+    less_square,
+    lower_factor,
+    subtract_product,
+)
 from perfora.multiscale.skeleton import Member, Window
 from perfora.parallel.sharing import join
 
@@ -36,7 +42,9 @@ class Slab:
 def operator(member: Member, weight: float) -> Floats:
     """A block's part of a + weight · s(π·, π·)."""
     block = member.reduced
-    return block.energy + (weight * block.moments) @ block.moments.T
+    matrix = block.energy.copy()
+    subtract_product(matrix, -weight * block.moments, block.moments.T)
+    return matrix
 
 
 def free_within(members: list[Member], bounds: Window) -> tuple[np.ndarray, Ints]:
@@ -94,7 +102,7 @@ class Chain:
             self._pivots.append(lower_factor(matrix))
 
     def solve(self, work: Floats) -> None:
-        """Overwrite loads (coordinates, k) with their solution."""
+        """Overwrite row-major loads (coordinates, k) with their solution."""
         cuts, sides = [work[rows] for rows in self._cuts[1:-1]], []
         for i, (slab, rows) in enumerate(zip(self._slabs, self._inner, strict=True)):
             # A slab's two cuts lie side by side. The patch's outermost cuts are held at zero.
@@ -102,16 +110,18 @@ class Chain:
             skipped = 0 if i else len(slab.names[1])
             sides.append((both, coupling := slab.coupling[:, skipped : skipped + len(both)]))
             if work[rows].any():
-                work[rows] = divide(slab.lower, work[rows])
-                both -= coupling.T @ work[rows]
+                divide_in_place(slab.lower, work[rows])
+                subtract_product(both, coupling, work[rows], transposed=True)
+        loaded = False
         for i, cut in enumerate(cuts):
-            if i and cuts[i - 1].any():
-                cut -= self._links[i - 1].T @ cuts[i - 1]
-            if cut.any():
-                cut[:] = divide(self._pivots[i], cut)
+            if loaded:
+                subtract_product(cut, self._links[i - 1], cuts[i - 1], transposed=True)
+            if loaded := loaded or bool(cut.any()):
+                divide_in_place(self._pivots[i], cut)
         for i in reversed(range(len(cuts))):
             if i < len(self._links):
-                cuts[i] -= self._links[i] @ cuts[i + 1]
-            cuts[i][:] = divide(self._pivots[i], cuts[i], transposed=True)
+                subtract_product(cuts[i], self._links[i], cuts[i + 1])
+            divide_in_place(self._pivots[i], cuts[i], transposed=True)
         for slab, rows, (both, coupling) in zip(self._slabs, self._inner, sides, strict=True):
-            work[rows] = divide(slab.lower, work[rows] - coupling @ both, transposed=True)
+            subtract_product(work[rows], coupling, both)
+            divide_in_place(slab.lower, work[rows], transposed=True)

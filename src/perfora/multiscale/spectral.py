@@ -101,7 +101,7 @@ class _Inverse:
     def __init__(self, cholesky: Cholesky, schur: Floats, weight: csr_array, null: Floats) -> None:
         self._cholesky, self._null = cholesky, null
         self._weight = weight
-        self._entries = _renumbered(weight, cholesky.order)
+        self._entries = *_renumbered(weight, cholesky.order), len(null) // weight.shape[0]
         self._inner = len(null) - len(schur)
         d = len(null) // weight.shape[0]
         self._order = unknowns_of(cholesky.order, d)
@@ -170,12 +170,17 @@ def _renumbered(matrix: csr_array, order: Ints) -> tuple[Ints, Ints, Floats]:
 
 @compiled
 def _weigh_deflated(
-    rows: Ints, columns: Ints, values: Floats, moments: Floats, field: Floats, result: Floats
+    rows: Ints,
+    columns: Ints,
+    values: Floats,
+    d: int,
+    moments: Floats,
+    field: Floats,
+    result: Floats,
 ) -> None:
     """result = (S - S Φ Φᵀ S) field, with the rows of `moments` for S Φ."""
     np.dot(-np.dot(moments, field), moments, result)
-    d = len(field) // (rows.max() + 1)
     source, target = field.reshape((-1, d)), result.reshape((-1, d))
-    for axis in range(d):
-        for entry in range(len(values)):
+    for entry in range(len(values)):
+        for axis in range(d):
             target[rows[entry], axis] += values[entry] * source[columns[entry], axis]
