@@ -87,23 +87,24 @@ def sheet():
 
 def loads():
     """100 load cases on the offline basis, against MUMPS with all of them at once"""
-    rows, theirs = [], sheet_by_peer()["mumps_each_load"]
-    for kind, cases in (("Body", problems.body_forces), ("Edge", problems.edge_tractions)):
-        for layers in (1, 2):
-            case = problems.random_sheet(loads=None, cases=cases(LOADS))
-            case |= {"online": {"method": "none"}, "multiscale": {"layers": layers}}
-            with tempfile.TemporaryDirectory() as folder:
-                saved = "--basis", Path(folder, "basis.h5")
-                timed = run_perfora(case, *saved)["seconds"]
-                estimating = {"online": {"method": "correct", "iterations": 0, "tolerance": 0}}
+    theirs = sheet_by_peer()["mumps_each_load"]
+    alone = run_peer(problems.random_sheet(), loads=LOADS, ranks=1)["mumps_each_load"]
+    estimating = {"online": {"method": "correct", "iterations": 0, "tolerance": 0}}
+    rows = []
+    for layers in (1, 2):
+        with tempfile.TemporaryDirectory() as folder:
+            saved = "--basis", Path(folder, "basis.h5")
+            settings = {"online": {"method": "none"}, "multiscale": {"layers": layers}}
+            offline = run_perfora(problems.random_sheet(**settings), *saved)["seconds"]["offline"]
+            for kind, cases in (("Body", problems.body_forces), ("Edge", problems.edge_tractions)):
+                case = problems.random_sheet(loads=None, cases=cases(LOADS), **settings)
+                each = run_perfora(case, *saved)["seconds"]["online"] / LOADS
                 judged = run_perfora(case | estimating, *saved)["cases"].values()
-            error = max(entry["history"][0]["estimate"] for entry in judged)
-            each = timed["online"] / LOADS
-            times = (f"{1000 * t:.1f}" for t in (each, theirs))
-            speed_up = f"{theirs / each:.1f}"
-            rows.append((kind, layers, f"{timed['offline']:.1f}", f"{error:.2%}", *times, speed_up))
-    heads = "Loads", "Layers", "Offline, s", "Worst error", "ms a load", "MUMPS, ms", "Speed-up"
-    table(heads, rows)
+                error = max(entry["history"][0]["estimate"] for entry in judged)
+                figures = (f"{figure:.1f}" for figure in (offline, 1000 * each, theirs / each))
+                rows.append((kind, layers, f"{error:.2%}", *figures))
+    table(("Loads", "Layers", "Worst error", "Offline, s", "ms a load", "Speed-up"), rows)
+    print(f"MUMPS takes {1000 * theirs:.0f} ms a load on 2 ranks, and {1000 * alone:.0f} on 1.\n")
 
 
 def basis():

@@ -134,14 +134,16 @@ def time_mumps(matrix, load, exact, loads):
         with timed("solve"):
             ksp.solve(load, exact)
         once.append(seconds[f"{name} set-up"] + seconds["solve"])
-        if loads:
+        if loads and name == "METIS":  # It gives the smaller factor.
             right = PETSc.Mat().createDense((load.getSizes(), (None, loads)), comm=COMM).setUp()
             right.getDenseArray()[:] = np.outer(load.array, 1 + np.arange(loads))
             right.assemble()
             left = right.duplicate()
-            with timed("solve"):
-                ksp.matSolve(right, left)
-            each.append(seconds["solve"] / loads)
+            for width in (-32, loads):  # How many loads MUMPS takes at a time: its choice, or all.
+                ksp.pc.getFactorMatrix().setMumpsIcntl(27, width)
+                with timed("solve"):
+                    ksp.matSolve(right, left)
+                each.append(seconds["solve"] / loads)
             right.destroy()
             left.destroy()
         ksp.destroy()
