@@ -175,6 +175,25 @@ def cube():
     show_ratios(result, peer)
 
 
+def choices():
+    """The defaults in 3D against other choices, on a small cube"""
+    skeleton = {"patch_pc_type": "cholesky", "patch_pc_factor_mat_solver_type": "mumps"}
+    variants = {
+        "The defaults": ({}, {}),
+        "12 modes": ({"modes": 12}, {}),
+        "Patches by MUMPS": ({}, skeleton),
+        "Patches by CG": ({}, {"patch_pc_type": "jacobi", "patch_ksp_rtol": 1e-4}),
+    }
+    rows = []
+    for name, (settings, options) in variants.items():
+        case = problems.porous_cube(0.3, multiscale={"blocks": [3] * 3} | settings, petsc=options)
+        result = run_perfora(case)
+        history = result["cases"]["default"]["history"]
+        errors = ", ".join(f"{step['estimate']:.1e}" for step in history)
+        rows.append((name, f"{result['seconds']['offline']:.1f}", history[0]["dimension"], errors))
+    table(("Choice", "Offline, s", "Dimension", "Error at each step"), rows)
+
+
 def patches():
     """The patch problems against KSP + MUMPS on each fine patch, and the widest patches' memory"""
     with tempfile.TemporaryDirectory() as folder:
@@ -183,18 +202,20 @@ def patches():
             (
                 f"1/{row['blocks']}",
                 row["layers"],
-                *(f"{1000 * row[key]:.1f}" for key in ("ours", "mumps")),
-                f"{row['mumps'] / row['ours']:.0f}",
+                *(f"{1000 * row[key]:.1f}" for key in ("ours", "mumps", "tuned")),
+                *(f"{row[key] / row['ours']:.1f}" for key in ("mumps", "tuned")),
                 f"{row['difference']:.0e}",
             )
             for row in json.loads(file.read_text())
         ]
-    table(("H", "Layers", "ms a patch", "MUMPS, ms", "Speed-up", "Difference"), rows)
+    heads = "ms a patch", "MUMPS", "MUMPS tuned", "Speed-up", "Against tuned", "Difference"
+    table(("H", "Layers", *heads), rows)
     case = problems.paper_square(multiscale={"blocks": [40, 40], "layers": 6})
     show_runs({"1 rank": run_perfora(case, ranks=1), "2 ranks": run_perfora(case)})
 
 
-BENCHMARKS = {f.__name__: f for f in (sheet, loads, basis, regular, growth, ranks, cube, patches)}
+ALL = sheet, loads, basis, regular, growth, ranks, cube, choices, patches
+BENCHMARKS = {benchmark.__name__: benchmark for benchmark in ALL}
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(BENCHMARKS):

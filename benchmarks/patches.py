@@ -34,6 +34,7 @@ def measure(blocks, layers):
     plain, difference = PlainPatches(model), 0.0
     sample = np.random.default_rng(0).choice(sorted(skeleton.own), SAMPLE, replace=False)
     for number in sample.tolist():
+        plain.solve(number, layers, tuned=False)
         expected = plain.solve(number, layers)
         found = plain.condensed(number, solutions[number])
         difference = max(difference, np.abs(found - expected).max() / np.abs(expected).max())
@@ -41,7 +42,8 @@ def measure(blocks, layers):
         "blocks": blocks,
         "layers": layers,
         "ours": ours,
-        "mumps": plain.seconds / SAMPLE,
+        "mumps": plain.seconds[False] / SAMPLE,
+        "tuned": plain.seconds[True] / SAMPLE,
         "difference": difference,
     }
 

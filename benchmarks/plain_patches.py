@@ -15,7 +15,7 @@ class PlainPatches:
     """A model's fine matrices A and B = S Φ, and its patch problems as the paper states them.
 
     Attributes:
-        seconds: spent in the KSP. Cutting the patch's matrix out is not counted.
+        seconds: spent in the KSP, tuned and not. Cutting the patch's matrix out is not counted.
     """
 
     def __init__(self, model):
@@ -42,9 +42,9 @@ class PlainPatches:
         self.mode_blocks = np.array(owners)
         self.stiffness = _summed(stiffness, (size, size))
         self.moments = _summed(moments, (size, len(owners)))
-        self.seconds = 0.0
+        self.seconds = {True: 0.0, False: 0.0}
 
-    def solve(self, number, layers, relaxation=1.0):
+    def solve(self, number, layers, relaxation=1.0, tuned=True):
         """A block's basis functions (unknowns, modes). Relaxation 0 gives the constrained ones."""
         grid = self._stage.solid.grid
         index = grid.index(number)
@@ -68,10 +68,11 @@ class PlainPatches:
         ksp.setType("preonly")
         ksp.pc.setType("cholesky")
         ksp.pc.setFactorSolverType("mumps")
-        ksp.pc.setFactorSetUpSolverType()
-        ksp.pc.getFactorMatrix().setMumpsIcntl(7, 2)  # The fastest ordering on these matrices.
+        if tuned:  # AMF is by far the fastest ordering on these small matrices.
+            ksp.pc.setFactorSetUpSolverType()
+            ksp.pc.getFactorMatrix().setMumpsIcntl(7, 2)
         ksp.matSolve(right, left)
-        self.seconds += time.perf_counter() - start
+        self.seconds[tuned] += time.perf_counter() - start
 
         functions = np.zeros((len(self._fixed), len(own)))
         functions[free] = left.getDenseArray()[: len(free)]

@@ -31,9 +31,10 @@ def regular_sheet(count, defects, **more):
     return case(geometry, 1e-3, **more)
 
 
-def porous_cube():
-    holes = {"count": 100, "radius": [0.04, 0.08], "gap": 0.02, "seed": 1}
-    return case({"box": [1, 1, 1], "mesh_size": 0.0205, "holes": [{"random": holes}]}, 1e-3)
+def porous_cube(side=1.0, **more):
+    holes = {"count": round(100 * side**3), "radius": [0.04, 0.08], "gap": 0.02, "seed": 1}
+    geometry = {"box": [side] * 3, "mesh_size": 0.0198, "holes": [{"random": holes}]}
+    return case(geometry, 1e-3, **more)
 
 
 def paper_square(**more):

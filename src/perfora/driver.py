@@ -37,7 +37,7 @@ def check(case: Case, team: Team) -> dict[str, str]:
     fits = "" if needed <= available else ": it will NOT fit"
     grid = " x ".join(map(str, plan.grid.shape))
     return {
-        "Unknowns": f"about {plan.grid.dimension * plan.nodes.sum():,.0f}",
+        "Unknowns": f"about {plan.unknowns:,}",
         "Blocks": f"{grid}, about {plan.new_block.sum():,.0f} distinct",
         "Load cases": str(len(case.load_cases)),
         "Memory": f"about {needed / 1e9:,.2f} GB on {team.size} rank{'s' * (team.size > 1)}, "

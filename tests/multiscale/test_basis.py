@@ -27,10 +27,11 @@ def build(settings, **changes):
     [
         ({"blocks": [10, 10], "layers": 1}, {"geometry": SQUARE}),
         ({"blocks": [10, 10], "layers": 3}, {"geometry": SQUARE}),
+        ({"blocks": [30, 3], "layers": 5}, {"geometry": SQUARE}),
         ({"blocks": [13, 7], "layers": 2}, {"geometry": SQUARE}),
         ({"blocks": [4, 3, 3], "layers": 1}, CUBE),
     ],
-    ids=["responses", "wide", "jagged", "3D"],
+    ids=["responses", "wide", "anchored", "jagged", "3D"],
 )
 def test_condensed_patch_solution_equals_the_plain_one(settings, changes):
     model, plain = build(settings, **changes)

@@ -58,9 +58,10 @@ def patch_of(skeleton: Skeleton, number: int, layers: int) -> Window:
 def equal_patches(skeleton: Skeleton, windows: Mapping[int, Window]) -> list[list[int]]:
     """The blocks in groups whose patches are equal, in the order that suits `Patches`."""
     groups: dict[tuple, list[int]] = {}
+    reduced = {number: member.reduced for number, member in skeleton.members.items()}
     for number in sorted(windows, key=lambda number: row_by_row(windows[number])):
         inside = skeleton.inside(windows[number])
-        key = tuple((other - number, skeleton.members[other].reduced) for other in inside)
+        key = (np.subtract(inside, number).tobytes(), *map(reduced.__getitem__, inside))
         groups.setdefault(key, []).append(number)
     return list(groups.values())
 

@@ -8,10 +8,13 @@ from perfora.arrays import Floats
 
 
 def lower_factor(matrix: Floats) -> Floats:
-    """L with L Lᵀ = matrix, in the lower triangle of the result. It reads the upper one alone."""
+    """L with L Lᵀ = matrix, in the lower triangle of the result. It reads the upper one alone.
+
+    The matrix is overwritten.
+    """
     if matrix.size == 0:
         return matrix
-    factor, failed = dpotrf(matrix.T, lower=True, clean=False)
+    factor, failed = dpotrf(matrix.T, lower=True, clean=False, overwrite_a=True)
     if failed:
         raise np.linalg.LinAlgError("a matrix that should be positive definite is not")
     return factor
@@ -36,10 +39,10 @@ def subtract_product(target: Floats, left: Floats, right: Floats, transposed: bo
 
 
 def less_square(matrix: Floats, factor: Floats) -> Floats:
-    """matrix - factorᵀ factor, in the upper triangle alone."""
+    """matrix - factorᵀ factor, in the upper triangle alone. The matrix is overwritten."""
     if factor.size == 0:
         return matrix
-    return dsyrk(-1.0, factor.T, beta=1.0, c=matrix.T, lower=True).T
+    return dsyrk(-1.0, factor.T, beta=1.0, c=matrix.T, lower=True, overwrite_c=True).T
 
 
 def ratio(above: Floats, below: Floats) -> Floats:

@@ -8,8 +8,9 @@ from scipy.sparse import coo_array, csr_array
 
 from perfora.arrays import Floats, Ints
 from perfora.compiled import add_rows
+from perfora.multiscale.chain import Anchor, Chain, sweep
 from perfora.multiscale.skeleton import Skeleton, Window
-from perfora.multiscale.slabs import Chain, Slab, condense_slab, free_within, operator
+from perfora.multiscale.slabs import Slab, condense_slab, free_within, operator
 from perfora.parallel.petsc import as_matrix, customised, require_convergence
 from perfora.parallel.sharing import find, join
 from perfora.parallel.team import working_on
@@ -20,6 +21,7 @@ PLAIN, RELAXED, CONSTRAINED = 0.0, 1.0, 1e8
 and stays finite because a sliver may have too few unknowns to meet them."""
 
 _PREFIX = "patch_"
+_SLABS_FOR_AN_ANCHOR = 8
 
 
 def row_by_row(window: Window) -> tuple:
@@ -35,7 +37,9 @@ class Patches:
 
     def __init__(self, skeleton: Skeleton, weight: float) -> None:
         self._skeleton, self._weight = skeleton, weight
-        self._slabs: dict[tuple[Window, Window], Slab] = {}
+        self._row: tuple[Window, int] | None = None
+        self._slabs: dict[int, Slab] = {}
+        self._anchor: Anchor | None = None
         self._elimination = _Elimination()
         self._ksp = ksp = PETSc.KSP().create(PETSc.COMM_SELF)
         ksp.setOptionsPrefix(_PREFIX)
@@ -80,24 +84,26 @@ class Patches:
         return float(np.sum(loads[places >= 0] * values[places[places >= 0]]))
 
     def _chain(self, window: Window) -> Chain:
-        skeleton = self._skeleton
-        reach = max((skeleton.members[n].reduced.reach for n in skeleton.inside(window)), default=1)
+        skeleton, (first, *lower), (last, *upper) = self._skeleton, window.lower, window.upper
         # Slabs as thick as the reach keep the patch tridiagonal when cells straddle blocks.
-        thickness, slabs = max(reach, 1), {}
-        bounds = window
+        thickness, bounds = skeleton.reach(window), window
         if thickness == 1:
-            bounds = Window((0, *window.lower[1:]), (skeleton.grid.shape[0] - 1, *window.upper[1:]))
-        for x in range(window.lower[0], window.upper[0] + 1, thickness):
-            slab = Window(
-                (x, *window.lower[1:]), (min(x + thickness - 1, window.upper[0]), *window.upper[1:])
-            )
-            slabs[slab, bounds] = self._slabs.get((slab, bounds))
-        self._slabs.clear()
-        for (slab, bounds), known in slabs.items():
-            self._slabs[slab, bounds] = known or condense_slab(
+            bounds = Window((0, *lower), (skeleton.grid.shape[0] - 1, *upper))
+        if (bounds, thickness) != self._row:
+            self._row, self._slabs, self._anchor = (bounds, thickness), {}, None
+        starts = dict(enumerate(range(first, last + 1, thickness), first))
+        known = {number: self._slabs[number] for number in starts.keys() & self._slabs.keys()}
+        self._slabs = slabs = {}
+        for number, x in starts.items():
+            slab = Window((x, *lower), (min(x + thickness - 1, last), *upper))
+            slabs[number] = known.get(number) or condense_slab(
                 [skeleton.members[n] for n in skeleton.inside(slab)], slab, bounds, self._weight
             )
-        return Chain(list(self._slabs.values()))
+
+        if not (self._anchor and {self._anchor.cut, self._anchor.cut + 1} <= slabs.keys()):
+            sliding = len(known) >= max(len(slabs) - 1, _SLABS_FOR_AN_ANCHOR)
+            self._anchor = Anchor(max(slabs) - 1, slabs) if sliding else None
+        return Chain(slabs, self._anchor.pivots(slabs) if self._anchor else sweep(slabs))
 
     def _unknowns(self, window: Window) -> Ints:
         members = [self._skeleton.members[number] for number in self._skeleton.inside(window)]

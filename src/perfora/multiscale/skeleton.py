@@ -93,6 +93,9 @@ class Skeleton:
         numbers = np.full(grid.size, -1)
         numbers[list(self.members)] = list(self.members)
         self._numbers = numbers.reshape(grid.shape, order="F")
+        reaches = np.ones(grid.size, dtype=int)
+        reaches[list(self.members)] = [max(m.reduced.reach, 1) for m in self.members.values()]
+        self._reaches = reaches.reshape(grid.shape, order="F")
 
         every = join([member.names for member in self.members.values()])
         self.names, first = np.unique(every, return_index=True)
@@ -121,6 +124,10 @@ class Skeleton:
         """The numbers of the known blocks in a window, rising."""
         numbers = self._numbers[window.slices].ravel("F")
         return numbers[numbers >= 0].tolist()
+
+    def reach(self, window: Window) -> int:
+        """The largest reach of the blocks in a window, and at least 1."""
+        return int(self._reaches[window.slices].max())
 
     def locate(self, names: Ints) -> Ints:
         """The rows of a vector that hold these coordinates."""

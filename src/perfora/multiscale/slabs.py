@@ -2,11 +2,9 @@
 
 A patch is a row of *slabs* along x: columns of blocks in 2D, walls of them in 3D. Each slab is
 condensed once onto the *cuts* at its two sides, and serves every patch of the row that holds it.
-A patch is then block-tridiagonal in its cuts.
 """
 
 from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 
@@ -14,7 +12,6 @@ from perfora.arrays import Floats, Ints
 from perfora.compiled import add_square
 from perfora.multiscale.dense import (
     divide,
-    divide_in_place,
     less_square,
     lower_factor,
     subtract_product,
@@ -27,16 +24,21 @@ _ZONE_BITS = 60
 
 @dataclass(frozen=True, eq=False)
 class Slab:
-    """With its inner coordinates first, a slab's matrix is [L; Xᵀ] [L; Xᵀ]ᵀ + diag(0, schur).
+    """A slab with its inner coordinates eliminated. Pairs are for its left and its right cut.
 
-    `names` holds those of the inner coordinates, of the left cut and of the right cut. Only
-    the upper triangle of `schur` is valid.
+    Attributes:
+        lower: the factor L of the inner coordinates' matrix.
+        couplings: L⁻¹ times the matrix between them and each cut.
+        sides: the Schur complement on each cut, in its upper triangle alone.
+        across: the Schur complement between the left cut (rows) and the right.
     """
 
-    names: tuple[Ints, Ints, Ints]
+    inner: Ints
+    cuts: tuple[Ints, Ints]
     lower: Floats
-    coupling: Floats
-    schur: Floats
+    couplings: tuple[Floats, Floats]
+    sides: tuple[Floats, Floats]
+    across: Floats
 
 
 def operator(member: Member, weight: float) -> Floats:
@@ -68,60 +70,14 @@ def condense_slab(members: list[Member], slab: Window, bounds: Window, weight: f
         for member in members:
             add_square(matrix, places[start : start + len(member.names)], operator(member, weight))
             start += len(member.names)
-    inner, left = np.searchsorted(keys, [1 << _ZONE_BITS, 2 << _ZONE_BITS])
-    lower = lower_factor(matrix[:inner, :inner])
-    coupling = divide(lower, matrix[:inner, inner:])
-    schur = less_square(matrix[inner:, inner:], coupling)
+    ends = np.searchsorted(keys, [1 << _ZONE_BITS, 2 << _ZONE_BITS]).tolist()
+    inner, left, right = slice(ends[0]), slice(*ends), slice(ends[1], None)
+    lower = lower_factor(matrix[inner, inner].copy())
+    couplings = divide(lower, matrix[inner, left]), divide(lower, matrix[inner, right])
+    sides = (
+        less_square(matrix[left, left].copy(), couplings[0]),
+        less_square(matrix[right, right].copy(), couplings[1]),
+    )
+    subtract_product(across := matrix[left, right].copy(), *couplings, transposed=True)
     keys = keys & (1 << _ZONE_BITS) - 1
-    return Slab((keys[:inner], keys[inner:left], keys[left:]), lower, coupling, schur)
-
-
-class Chain:
-    """A patch: its slabs, and the Cholesky factor of the matrix on the cuts between them.
-
-    Its coordinates, in `names`, are those inside each slab and then those of each cut.
-    """
-
-    def __init__(self, slabs: list[Slab]) -> None:
-        self._slabs = slabs
-        parts = [slab.names[0] for slab in slabs] + [slab.names[2] for slab in slabs[:-1]]
-        self.names = np.concatenate(parts)
-        ends = np.cumsum([len(part) for part in parts]).tolist()
-        rows = [slice(end - len(part), end) for end, part in zip(ends, parts, strict=True)]
-        self._inner = rows[: len(slabs)]
-        self._cuts = [slice(ends[len(slabs) - 1], ends[len(slabs) - 1]), *rows[len(slabs) :]]
-        self._cuts.append(slice(ends[-1], ends[-1]))
-        self._pivots: list[Floats] = []
-        self._links: list[Floats] = []
-        for before, after in pairwise(slabs):
-            left, size = len(before.names[1]), len(before.names[2])
-            matrix = before.schur[left:, left:] + after.schur[:size, :size]
-            if self._pivots:
-                self._links.append(link := divide(self._pivots[-1], before.schur[:left, left:]))
-                matrix = less_square(matrix, link)
-            self._pivots.append(lower_factor(matrix))
-
-    def solve(self, work: Floats) -> None:
-        """Overwrite row-major loads (coordinates, k) with their solution."""
-        cuts, sides = [work[rows] for rows in self._cuts[1:-1]], []
-        for i, (slab, rows) in enumerate(zip(self._slabs, self._inner, strict=True)):
-            # A slab's two cuts lie side by side. The patch's outermost cuts are held at zero.
-            both = work[self._cuts[i].start : self._cuts[i + 1].stop]
-            skipped = 0 if i else len(slab.names[1])
-            sides.append((both, coupling := slab.coupling[:, skipped : skipped + len(both)]))
-            if work[rows].any():
-                divide_in_place(slab.lower, work[rows])
-                subtract_product(both, coupling, work[rows], transposed=True)
-        loaded = False
-        for i, cut in enumerate(cuts):
-            if loaded:
-                subtract_product(cut, self._links[i - 1], cuts[i - 1], transposed=True)
-            if loaded := loaded or bool(cut.any()):
-                divide_in_place(self._pivots[i], cut)
-        for i in reversed(range(len(cuts))):
-            if i < len(self._links):
-                subtract_product(cuts[i], self._links[i], cuts[i + 1])
-            divide_in_place(self._pivots[i], cuts[i], transposed=True)
-        for slab, rows, (both, coupling) in zip(self._slabs, self._inner, sides, strict=True):
-            subtract_product(work[rows], coupling, both)
-            divide_in_place(slab.lower, work[rows], transposed=True)
+    return Slab(keys[inner], (keys[left], keys[right]), lower, couplings, sides, across)

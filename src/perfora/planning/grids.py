@@ -24,11 +24,13 @@ class Plan:
     """A coarse grid, and what its blocks are expected to hold.
 
     Attributes:
-        nodes: of each block.
+        unknowns: of the whole mesh.
+        nodes: of each block, those that it shares included.
         new_block, new_patch: one over the number of blocks that equal each, or its patch.
     """
 
     grid: Grid
+    unknowns: int
     nodes: Floats
     new_block: Floats
     new_patch: Floats
@@ -40,13 +42,14 @@ class Plan:
         marks = np.random.default_rng(0).integers(1, 2**24, int(labels.max()) + 1)[labels]
         weights = np.random.default_rng(1).integers(1, 2**24, (3,) * grid.dimension)
         patches = convolve(marks.reshape(shape, order="F"), weights, mode="constant").ravel("F")
-        return cls(grid, nodes, _rarity(labels) * (nodes > 0), _rarity(patches) * (nodes > 0))
+        new = _rarity(labels) * (nodes > 0), _rarity(patches) * (nodes > 0)
+        return cls(grid, grid.dimension * body.nodes, nodes, *new)
 
     @property
     def interface(self) -> Floats:
         """About how many unknowns each block shares with others."""
         d, cut = self.grid.dimension, np.minimum(np.subtract(self.grid.shape, 1), 2).mean() / 2
-        return cut * (8 * self.nodes**0.5 if d == 2 else 19 * self.nodes ** (2 / 3))
+        return cut * (8 * self.nodes**0.5 if d == 2 else 17 * self.nodes ** (2 / 3))
 
     @property
     def work(self) -> Floats:
@@ -55,8 +58,8 @@ class Plan:
             block = 4e-3 + 8e-6 * self.nodes**1.1
             patch = 1.5e-3 + 6e-10 * self.interface**3
         else:
-            block = 2e-2 + 2e-5 * self.nodes**1.5
-            patch = 5e-3 + 6e-10 * self.interface**3
+            block = 6e-2 + 2e-5 * self.nodes**1.5
+            patch = 5e-3 + 8e-10 * self.interface**3
         every = 1e-3 * (self.nodes > 0) + 4e-7 * self.nodes + 2e-9 * self.interface**2
         return self.new_block * block + self.new_patch * patch + every
 
@@ -72,8 +75,7 @@ class Plan:
     def describe(self, case: Case) -> str:
         """The start of a message about its size."""
         key = "multiscale.blocks" if case.geometry.mesh else "geometry.mesh_size"
-        unknowns = self.grid.dimension * self.nodes.sum()
-        return f"{key}: about {unknowns:,.0f} unknowns in {self.grid.size:,} blocks"
+        return f"{key}: about {self.unknowns:,} unknowns in {self.grid.size:,} blocks"
 
 
 def make_plan(case: Case, body: Body, team: Team) -> Plan:
