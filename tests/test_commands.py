@@ -1,10 +1,16 @@
 """The commands and the Python interface, as the manual shows them."""
 
+import os
+import pty
 import re
+import select
+import subprocess
+import sys
+from contextlib import suppress
 
 import numpy as np
 import pytest
-from support import DATA, ROOT, make_case, perfora_command, run_case, write_case
+from support import DATA, MPIRUN, ROOT, make_case, perfora_command, run_case, write_case
 
 import perfora
 from perfora import offline_stage
@@ -33,7 +39,7 @@ def test_init_keeps_an_existing_file(tmp_path):
 def test_check_predicts_the_run(tmp_path):
     file, finer = (
         write_case(tmp_path / "case.yaml", multiscale=None),
-        ("--set", "geometry.mesh_size=0.004"),
+        ("--set", "geometry.mesh_size=0.0025"),
     )
     printed = perfora_command("check", file, *finer).stdout
     unknowns, memory = (
@@ -42,6 +48,38 @@ def test_check_predicts_the_run(tmp_path):
     report = run_case(file, tmp_path / "out", *finer)
     assert unknowns == pytest.approx(report["unknowns"], rel=0.2)
     assert 1000 * memory == pytest.approx(report["peak_memory_mb"], rel=0.5)
+
+
+def test_check_finds_what_only_the_mesh_shows(tmp_path):
+    changes = {"probes": {"P": [5, 5]}, "loads": [{"body": ["1/x", 0]}]}
+    done = perfora_command("check", write_case(tmp_path / "case.yaml", **changes))
+    assert done.returncode == 2 and "probes.P" in done.stderr and "loads[0].body" in done.stderr
+
+
+def test_terminal_gets_progress_bars_under_mpirun(tmp_path):
+    reader, terminal = pty.openpty()
+    command = [
+        MPIRUN,
+        "-n",
+        "2",
+        sys.executable,
+        "-m",
+        "perfora",
+        "run",
+        write_case(tmp_path / "a.yaml"),
+    ]
+    environment = os.environ | {"TERM": "xterm"}
+    process = subprocess.Popen(
+        command, cwd=tmp_path, env=environment, stdin=subprocess.DEVNULL, stdout=terminal
+    )
+    os.close(terminal)
+    shown = b""
+    with suppress(OSError):  # How a terminal says that it has closed.
+        while select.select([reader], [], [], 120)[0] and (part := os.read(reader, 4096)):
+            shown += part
+    os.close(reader)
+    assert process.wait(timeout=10) == 0
+    assert "━".encode() in shown and b" s] " not in shown
 
 
 def test_batch_log_is_plain_and_has_one_voice(tmp_path):

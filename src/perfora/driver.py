@@ -4,8 +4,9 @@ from pathlib import Path
 from typing import Any
 
 from perfora.case import Case
+from perfora.elasticity.solid import Solid
 from perfora.geometry.body import open_body
-from perfora.meshing import mesh_case, plan_case
+from perfora.meshing import inspect_case, mesh_case, plan_case
 from perfora.model import Model
 from perfora.output.folder import Folder, locked
 from perfora.output.mesh_file import require_mesh_target, write_mesh
@@ -14,6 +15,7 @@ from perfora.output.result import write_result
 from perfora.parallel.team import Team
 from perfora.planning.memory import available_memory, memory_needed, require_room
 
+_NODES_MESHED_QUICKLY = {2: 150_000, 3: 30_000}
 _BYTES_FOR_A_NODE = 200  # Of a mesh alone.
 
 
@@ -31,13 +33,21 @@ def run(case: Case, output: Path, basis: Path | None, team: Team) -> dict[str, A
 
 
 def check(case: Case, team: Team) -> dict[str, str]:
-    """Predict the size of a run without meshing a box."""
-    case, plan = plan_case(case, open_body(case.geometry, team), team)
+    """Predict the size of a run. Where a mesh is to be had quickly, check the case against it."""
+    body = open_body(case.geometry, team)
+    case, plan = plan_case(case, body, team)
     needed, available = memory_needed(plan, case, team.size), available_memory(team)
     fits = "" if needed <= available else ": it will NOT fit"
+    unknowns = (
+        f"about {plan.unknowns:,}; not meshed, so islands, selectors and probes are unchecked"
+    )
+    if not case.geometry.box or plan.nodes.sum() <= _NODES_MESHED_QUICKLY[plan.grid.dimension]:
+        share = mesh_case(case, body, plan, team)
+        inspect_case(case, Solid(share, case.material, case.supports))
+        unknowns = f"{plan.grid.dimension * share.node_count:,}"
     grid = " x ".join(map(str, plan.grid.shape))
     return {
-        "Unknowns": f"about {plan.unknowns:,}",
+        "Unknowns": unknowns,
         "Blocks": f"{grid}, about {plan.new_block.sum():,.0f} distinct",
         "Load cases": str(len(case.load_cases)),
         "Memory": f"about {needed / 1e9:,.2f} GB on {team.size} rank{'s' * (team.size > 1)}, "

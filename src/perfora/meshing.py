@@ -1,9 +1,18 @@
-"""From the geometry of a case to this rank's share of a fine mesh that the supports hold."""
+"""From a case to this rank's share of its fine mesh, and the mistakes that only a mesh shows."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
 
 from perfora.case import Case, check_dimension
+from perfora.elasticity.loads import LoadVectors
+from perfora.elasticity.probes import Probe
 from perfora.elasticity.selection import Selection, require_picks
+from perfora.elasticity.solid import Solid
 from perfora.elasticity.stability import without_islands
 from perfora.elasticity.supports import find_held
+from perfora.errors import InputError
 from perfora.geometry.blocks import Body
 from perfora.geometry.share import Share
 from perfora.parallel.team import Team
@@ -26,3 +35,28 @@ def mesh_case(case: Case, body: Body, plan: Plan, team: Team) -> Share:
     require_picks(selection, case)
     held = find_held(share, selection, case.supports)
     return without_islands(share, held, drop=case.geometry.islands == "drop")
+
+
+def inspect_case(case: Case, solid: Solid) -> dict[str, Probe]:
+    """Place the probes, and raise one InputError for all the mistakes that remain. Collective."""
+    probes, mistakes = {}, []
+
+    @contextmanager
+    def collecting() -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            mistakes.append(str(error))
+
+    with collecting():
+        require_picks(solid.selection, case)
+        LoadVectors(solid, case.load_cases).check()
+    for name, point in case.probes.items():
+        with collecting():
+            probes[name] = Probe(solid, name, np.array(point))
+    shown = solid.share.cells_within(case.output.region) if case.output.region else None
+    if shown is not None and not solid.team.reduce(sum(int(cells.any()) for cells in shown)):
+        mistakes.append("output.region: it holds no cell. Move it onto the body, or widen it.")
+    if mistakes:
+        raise InputError("\n".join(mistakes))
+    return probes

@@ -8,15 +8,11 @@ import numpy as np
 
 from perfora.case import Case, check_dimension
 from perfora.elasticity.forms import forms
-from perfora.elasticity.loads import LoadVectors
-from perfora.elasticity.probes import Probe
-from perfora.elasticity.selection import require_picks
 from perfora.elasticity.solid import Kind, Solid
-from perfora.errors import InputError
 from perfora.geometry.blocks import Body
 from perfora.geometry.body import open_body
 from perfora.geometry.share import Share
-from perfora.meshing import mesh_case, plan_case
+from perfora.meshing import inspect_case, mesh_case, plan_case
 from perfora.multiscale.basis import Recipe, keeps_responses, solve_patches
 from perfora.multiscale.condense import Auxiliary, Condensed, condense
 from perfora.multiscale.layers import MOST_LAYERS, offline_layers
@@ -109,8 +105,11 @@ class OfflineStage:
     def _build(self, share: Share, earlier: "OfflineStage | None") -> None:
         settings, d = self._asked.multiscale, share.grid.dimension
         same = earlier and earlier.solid.share is share and self._shares(earlier, "material")
-        self._set_solid(share, earlier.solid if earlier and same else None)
-        LoadVectors(self.solid, self._asked.load_cases).check()
+        case = self._asked
+        self.solid = (
+            earlier.solid if earlier and same else Solid(share, case.material, case.supports)
+        )
+        self.probes = inspect_case(case, self.solid)
 
         spectral = ("multiscale.modes", "multiscale.threshold", "multiscale.penalty", "petsc")
         if earlier and same and self._shares(earlier, *spectral):
@@ -156,29 +155,13 @@ class OfflineStage:
         owners = partition(grid, nodes, team.size)
         with team.together():
             own, condensed, solutions = read_blocks(file, header, owners == team.rank)
-        self._set_solid(share := Share(team, grid, owners, own), None)
+        share = Share(team, grid, owners, own)
+        self.solid = Solid(share, case.material, case.supports)
+        self.probes = inspect_case(case, self.solid)
         self.condensed = {kind: condensed[number] for kind, number in self.solid.kinds.items()}
         skeleton = Skeleton(share, self.solid.batches, self.condensed, self._depth())
         self.space = OfflineSpace(skeleton, header.on_grid(header.layers, 1), solutions)
         team.progress.say(f"Loaded the basis from {file}")
-
-    def _set_solid(self, share: Share, known: Solid | None) -> None:
-        """Mistakes in selectors, supports and probes show here, before the costly steps."""
-        case = self._asked
-        self.solid = known or Solid(share, case.material, case.supports)
-        require_picks(self.solid.selection, case)
-        self.probes, mistakes = {}, []
-        for name, point in case.probes.items():
-            try:
-                self.probes[name] = Probe(self.solid, name, np.array(point))
-            except InputError as error:
-                mistakes.append(str(error))
-        if case.output.region and not self._team.reduce(
-            sum(int(cells.any()) for cells in share.cells_within(case.output.region))
-        ):
-            mistakes.append("output.region: it holds no cell. Move it onto the body, or widen it.")
-        if mistakes:
-            raise InputError("\n".join(mistakes))
 
     def _depth(self) -> int:
         """How many layers of halo the patches of both stages need."""

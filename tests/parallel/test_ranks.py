@@ -75,3 +75,19 @@ def test_partition_is_balanced_and_compact(shape, ranks, seed):
     for rank in range(ranks):
         indices = grid.index(np.flatnonzero(owners == rank))
         assert np.prod(np.ptp(indices, axis=0) + 1) <= 3 * len(indices)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        "mat_mumps_icntl_28 2, mat_mumps_icntl_29 1, mat_mumps_icntl_35 2, mat_mumps_cntl_7 1e-12",
+        "ksp_type preonly, pc_type telescope, pc_telescope_reduction_factor 2, "
+        "telescope_pc_type cholesky, telescope_pc_factor_mat_solver_type mumps",
+    ],
+    ids=["parallel analysis and compression", "telescope"],
+)
+def test_coarse_solvers_for_many_ranks(options, tmp_path):
+    given = {"PETSC_OPTIONS": " ".join(f"-coarse_{option}" for option in options.split(", "))}
+    report = run_case(write_case(tmp_path / "case.yaml"), tmp_path / "out", ranks=2, env=given)
+    expected = perfora.solve(make_case()).cases["default"].history[0].estimate
+    assert report["cases"]["default"]["history"][0]["estimate"] == pytest.approx(expected, rel=1e-6)
