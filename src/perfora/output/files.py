@@ -79,18 +79,24 @@ def move(names: Iterable[str], source: Path, target: Path) -> None:
             (source / name).rename(target / name)
 
 
-def write_text(path: Path, text: str, shown: Path | None = None) -> None:
-    """Replace a file in one step, after its contents have reached the disk."""
+@contextmanager
+def replacing(path: Path, shown: Path | None = None) -> Iterator[Path]:
+    """A hidden file that takes the place of `path` once it is whole."""
     partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
     try:
         with writing(shown or path):
-            with partial.open("w", encoding="utf-8", newline="") as file:
-                file.write(text)
-                file.flush()
-                os.fsync(file.fileno())
+            yield partial
             partial.replace(path)
     finally:
         partial.unlink(missing_ok=True)
+
+
+def write_text(path: Path, text: str, shown: Path | None = None) -> None:
+    """Replace a file in one step, after its contents have reached the disk."""
+    with replacing(path, shown) as partial, partial.open("w", encoding="utf-8", newline="") as file:
+        file.write(text)
+        file.flush()
+        os.fsync(file.fileno())
 
 
 @contextmanager

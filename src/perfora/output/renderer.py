@@ -10,18 +10,13 @@ _MOST_SECONDS = 600
 
 def draw_pictures(folder: Path) -> str | None:
     """Draw the pictures of a finished run into its folder. Return why that failed, if it did."""
-    return run_renderer("perfora.output.pictures", folder)
-
-
-def run_renderer(module: str, folder: Path) -> str | None:
-    """Run a module that draws, with a folder as its argument. Return why it failed, if it did."""
     launcher = ("PMI", "OMPI_", "HYDRA_")
     environment = {
         name: value for name, value in os.environ.items() if not name.startswith(launcher)
     }
     try:
         done = subprocess.run(
-            [sys.executable, "-P", "-m", module, folder],
+            [sys.executable, "-P", "-m", "perfora.output.pictures", folder],
             env=environment,
             stdin=subprocess.DEVNULL,
             capture_output=True,

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib import rc_context
 from matplotlib.figure import Figure
 
-from perfora.study.store import replacing
+from perfora.output.files import replacing
 
 _STYLE: dict[Any, Any] = {
     "font.size": 9,

@@ -1,9 +1,7 @@
 """The folder of a study: the results of its rows, and the files that are made from them."""
 
 import json
-import os
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -12,7 +10,7 @@ from zipfile import is_zipfile
 import numpy as np
 
 from perfora.errors import InputError
-from perfora.output.files import write_text, writing
+from perfora.output.files import replacing, write_text, writing
 from perfora.study.jobs import Job
 
 Record = dict[str, Any]
@@ -73,15 +71,3 @@ class Store:
 
     def _sampled(self, job: Job, picture: str) -> Path:
         return self._rows / f"{job.key}-{picture}.npz"
-
-
-@contextmanager
-def replacing(path: Path) -> Iterator[Path]:
-    """A hidden file that takes the place of `path` once it is whole."""
-    partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
-    try:
-        with writing(path):
-            yield partial
-            partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)
