@@ -181,6 +181,12 @@ def test_mistakes_in_holes(value, message):
     assert "\n" not in str(caught.value)
 
 
+@pytest.mark.parametrize("name", ["part.geo", "part.geo_unrolled"])
+def test_a_gmsh_script_takes_a_mesh_size(tmp_path, name):
+    (tmp_path / name).touch()
+    assert plate(geometry={"mesh": tmp_path / name, "mesh_size": 1}).geometry.mesh_size == 1
+
+
 def test_a_million_holes_are_within_the_limit():
     assert hole("pattern", {"pitch": 0.002, "radius": 0.0005})["pitch"] == 0.002
 

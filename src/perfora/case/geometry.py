@@ -97,7 +97,7 @@ class Geometry(Section):
             unused.discard("holes")
         if kind == "mesh":
             unused.add("origin")
-        if self.mesh and self.mesh.suffix.lower() != ".geo":
+        if self.mesh and self.mesh.suffix.lower() not in (".geo", ".geo_unrolled"):
             unused |= {"mesh_size", "hole_mesh_size"}
         for key in sorted(given & unused):
             yield Mistake((key,), f"does not apply to this {kind}. Remove it.")
