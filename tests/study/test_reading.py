@@ -20,6 +20,22 @@ def test_rows_and_sweeps_combine_and_later_changes_win(bench):
     assert table.rows[3].labels == {"name": "b", "multiscale.modes": 5, "multiscale.layers": 2}
 
 
+@pytest.mark.parametrize(
+    ("key", "expected"),
+    [
+        ("loads.0.pressure", 3),
+        ("loads[-1].pressure", 3),
+        ("loads.pressure", 3),
+        ("material.0.young", 1000),
+        ("probes.Tip.0", 0.5),
+    ],
+)
+def test_a_row_shows_its_own_value_of_a_key_that_others_set(bench, key, expected):
+    changes = {"loads": [{"at": "top", "pressure": 3}], "probes.Tip": [0.5, 1]}
+    (table,) = load_study(bench.write(set=changes, rows=[{}, {key: 1}]))
+    assert [row.labels[key] for row in table.rows] == [expected, 1]
+
+
 def test_a_table_may_bring_its_own_case(bench):
     inline = case_data(material={"young": 5, "poisson": 0.1})
     tables = load_study(bench.write(tables={"a": {}, "b": {"case": inline}}))

@@ -31,7 +31,7 @@ def with_option(document: Document, option: str) -> Document:
 
 def with_value(document: Document, key: str, value: Any, source: str | None = None) -> Document:
     """The document with a value at a key such as ``supports.0.at`` or ``supports[0].at``."""
-    parts = re.sub(r"\[(-?\d+)\]", r".\1", key.strip()).split(".")
+    parts = key_parts(key)
     if not all(parts) or len(parts) > limits.YAML_DEPTH:
         return _refused(document, source or key, "write the key as in supports.0.at.")
     try:
@@ -42,6 +42,11 @@ def with_value(document: Document, key: str, value: Any, source: str | None = No
     if source:
         places = {found[:length]: source for length in range(1, len(found) + 1)} | places
     return replace(document, data=data, places=places)
+
+
+def key_parts(key: str) -> list[str]:
+    """The names and indices in a key such as ``supports.0.at`` or ``supports[0].at``."""
+    return re.sub(r"\[(-?\d+)\]", r".\1", key.strip()).split(".")
 
 
 def _refused(document: Document, source: str, reason: str) -> Document:

@@ -8,7 +8,7 @@ from typing import Any
 
 from perfora.case import Case, Document, Mistake, limits, read_yaml
 from perfora.case.mistakes import Key, listed, spelt
-from perfora.case.overrides import with_option, with_value
+from perfora.case.overrides import key_parts, with_option, with_value
 from perfora.case.reading import checked_case
 from perfora.case.section import folded
 from perfora.case.writing import plain
@@ -111,8 +111,16 @@ def _folded(key: Key) -> str:
 def _value(case: Case, key: str) -> Any:
     """The value that a row has for a key that only other rows set."""
     node: Any = plain(case)
-    for part in key.split("."):
-        node = node.get(folded(part)) if isinstance(node, dict) else None
+    for part in key_parts(key):
+        # As in a change, a list of one and its item stand for each other.
+        if isinstance(node, dict) and part in ("0", "-1") and part not in node:
+            continue
+        if isinstance(node, list) and part.removeprefix("-").isdecimal():
+            node = node[int(part)] if -len(node) <= int(part) < len(node) else None
+            continue
+        if isinstance(node, list) and len(node) == 1:
+            node = node[0]
+        node = node.get(part, node.get(folded(part))) if isinstance(node, dict) else None
     return node
 
 
