@@ -1,3 +1,4 @@
+import meshio
 import numpy as np
 from matplotlib.image import imread
 
@@ -30,6 +31,19 @@ def test_every_figure_is_drawn_from_what_was_solved(bench, monkeypatch):
     decay = sample("decay")
     reached = decay["points"][decay["function"].any(axis=1)] / decay["spacing"] - decay["block"]
     assert 1 < np.abs(reached - 0.5).max() <= 1.5  # The block and one layer.
+
+
+def test_sources_keep_to_the_group_numbered_zero(bench, undrawn):
+    points = [(x / 4, y / 4, 0) for y in range(5) for x in range(5)]
+    corners = [x + 5 * y for y in range(4) for x in range(4)]
+    cells = [cell for n in corners for cell in ((n, n + 1, n + 6), (n, n + 6, n + 5))]
+    tags = {"tags": [np.repeat([0, 2], 16)]}
+    meshio.Mesh(points, [("triangle", cells)], cell_data=tags).write(bench.root / "body.vtu")
+    changes = {"geometry": {"mesh": "body.vtu"}, "loads": [{"body": [1, 0], "in": 0}]}
+    bench.run(set=changes | {"multiscale.blocks": [2, 2]}, pictures=["sources"])
+    sample = np.load(next((bench.output / "rows").glob("*-sources.npz")))
+    heights = sample["points"][sample["cells"], 1].mean(axis=1)
+    assert np.array_equal(sample["force"][:, 0], heights < 0.5)
 
 
 def test_a_failure_in_drawing_costs_only_the_figures(bench, monkeypatch):

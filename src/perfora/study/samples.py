@@ -81,7 +81,7 @@ def _sources(model: Model) -> dict[str, np.ndarray]:
     centres = [corner + b.mesh.points[b.mesh.cells].mean(axis=1) for b, corner in blocks]
     forces = [np.zeros_like(own) for own in centres]
     for load in (load for load in loads if load.body):
-        picked = solid.selection.cells(load.region, "in") if load.region else None
+        picked = None if load.region is None else solid.selection.cells(load.region, "in")
         with solid.team.together():
             for place, (own, force) in enumerate(zip(centres, forces, strict=True)):
                 cells = slice(None) if picked is None else picked[place]
