@@ -1,6 +1,7 @@
 """The errors that Perfora raises on purpose, each with its exit status."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
 
 NOT_FINITE = (
@@ -22,6 +23,24 @@ class InputError(PerforaError):
     """
 
     status = 2
+
+
+class Mistakes:
+    """Gathers the InputErrors of several checks, so that the user sees them all at once."""
+
+    def __init__(self) -> None:
+        self.lines: list[str] = []
+
+    @contextmanager
+    def noting(self) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            self.lines.append(str(error))
+
+    def raise_any(self) -> None:
+        if self.lines:
+            raise InputError("\n".join(self.lines))
 
 
 def did_you_mean(word: str, known: Iterable[str]) -> str:

@@ -1,8 +1,5 @@
 """From a case to this rank's share of its fine mesh, and the mistakes that only a mesh shows."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-
 import numpy as np
 
 from perfora.case import Case, check_dimension
@@ -12,7 +9,7 @@ from perfora.elasticity.selection import Selection, require_picks
 from perfora.elasticity.solid import Solid
 from perfora.elasticity.stability import without_islands
 from perfora.elasticity.supports import find_held
-from perfora.errors import InputError
+from perfora.errors import Mistakes
 from perfora.geometry.blocks import Body
 from perfora.geometry.share import Share
 from perfora.parallel.team import Team
@@ -39,24 +36,17 @@ def mesh_case(case: Case, body: Body, plan: Plan, team: Team) -> Share:
 
 def inspect_case(case: Case, solid: Solid) -> dict[str, Probe]:
     """Place the probes, and raise one InputError for all the mistakes that remain. Collective."""
-    probes, mistakes = {}, []
-
-    @contextmanager
-    def collecting() -> Iterator[None]:
-        try:
-            yield
-        except InputError as error:
-            mistakes.append(str(error))
-
-    with collecting():
+    probes, mistakes = {}, Mistakes()
+    with mistakes.noting():
         require_picks(solid.selection, case)
         LoadVectors(solid, case.load_cases).check()
     for name, point in case.probes.items():
-        with collecting():
+        with mistakes.noting():
             probes[name] = Probe(solid, name, np.array(point))
     shown = solid.share.cells_within(case.output.region) if case.output.region else None
     if shown is not None and not solid.team.reduce(sum(int(cells.any()) for cells in shown)):
-        mistakes.append("output.region: it holds no cell. Move it onto the body, or widen it.")
-    if mistakes:
-        raise InputError("\n".join(mistakes))
+        mistakes.lines.append(
+            "output.region: it holds no cell. Move it onto the body, or widen it."
+        )
+    mistakes.raise_any()
     return probes

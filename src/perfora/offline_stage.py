@@ -82,7 +82,7 @@ class OfflineStage:
 
     def save(self, file: Path, replace: bool) -> None:
         self._team.on_root(lambda: require_writable(file.parent, file))
-        settings = settings_of(self._asked) | self._files
+        settings = self._identity()
         settings["chosen_layers"] = self.space.layers.tolist()
         save_basis(file, self.solid.share, self.space, settings, self._notices, replace)
         self._team.progress.say(f"Saved the basis to {file}")
@@ -146,7 +146,7 @@ class OfflineStage:
         header = team.on_root(lambda: read_header(file))
         grid, blocks = header.grid, case.multiscale.blocks
         self._asked = with_defaults(case, grid.shape if blocks == "auto" else blocks)
-        team.on_root(lambda: require_match(file, header.settings, self._asked))
+        team.on_root(lambda: require_match(file, header.settings, self._identity()))
         check_dimension(case, grid.dimension)
         for line in header.notices:
             team.notice(line)
@@ -162,6 +162,10 @@ class OfflineStage:
         skeleton = Skeleton(share, self.solid.batches, self.condensed, self._depth())
         self.space = OfflineSpace(skeleton, header.on_grid(header.layers, 1), solutions)
         team.progress.say(f"Loaded the basis from {file}")
+
+    def _identity(self) -> dict[str, Any]:
+        """What decides the basis, with the files as they were when this stage began."""
+        return settings_of(self._asked) | self._files
 
     def _depth(self) -> int:
         """How many layers of halo the patches of both stages need."""

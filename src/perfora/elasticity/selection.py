@@ -9,7 +9,7 @@ from perfora.arrays import Floats, Ints
 from perfora.case.expression import holds, is_condition
 from perfora.case.keyed import keyed_loads
 from perfora.case.schema import Case, Selector
-from perfora.errors import InputError, did_you_mean
+from perfora.errors import InputError, Mistakes, did_you_mean
 from perfora.geometry.blocks import BlockMesh
 from perfora.geometry.share import Share
 
@@ -30,7 +30,7 @@ class Selection:
             here = {n for mesh in share.meshes for n, v in getattr(mesh, kind).items() if len(v)}
             self._names[kind] = set().union(*share.team.comm.allgather(here))
         grid = share.grid
-        largest = np.abs([grid.origin, grid.origin + grid.spacing * grid.shape]).max()
+        largest = np.abs([grid.origin, grid.origin + grid.extent]).max()
         self._decimals = 13 - floor(log10(largest))
         self._picked: dict[tuple, list[Ints]] = {}
 
@@ -116,12 +116,9 @@ def require_picks(selection: Selection, case: Case) -> None:
             (selection.facets, load.at, f"{key}.at"),
             (selection.cells, load.region, f"{key}.in"),
         ]
-    mistakes = []
+    mistakes = Mistakes()
     for pick, selector, key in wanted:
-        try:
-            if selector is not None:
+        if selector is not None:
+            with mistakes.noting():
                 pick(selector, key)
-        except InputError as error:
-            mistakes.append(str(error))
-    if mistakes:
-        raise InputError("\n".join(mistakes))
+    mistakes.raise_any()

@@ -96,7 +96,6 @@ class Solid:
         self.kinds = {batch.kind: int(batch.numbers[0]) for batch in reversed(self.batches)}
         """Each kind, with its first block."""
 
-        self._centre = self.grid.origin + self.grid.spacing * self.grid.shape / 2
         self.drift, self.lifts = self._prescribe()
         """The supports' common rigid motion, and what they prescribe beyond it: (interface
         unknowns, members) for each batch. We solve without the drift, which strains nothing and
@@ -129,7 +128,9 @@ class Solid:
         """A batch's part of a solution, with the `drift` put back."""
         if not self.drift.any():
             return part
-        motions = rigid_motions(self.points(batch).reshape(-1, self.grid.dimension) - self._centre)
+        motions = rigid_motions(
+            self.points(batch).reshape(-1, self.grid.dimension) - self.grid.centre
+        )
         moved = (motions @ self.drift).reshape(len(batch.kind.mesh.points), len(batch.members), -1)
         return part + moved.swapaxes(1, 2).reshape(-1, len(batch.members), 1)
 
@@ -144,7 +145,7 @@ class Solid:
                 for i, number in enumerate(batch.numbers if fixed.any() else ()):
                     points = batch.kind.mesh.points[nodes] + self.grid.corner(number)
                     values = prescribed(self.supports, self.held[number][nodes], points)[fixed]
-                    motions = rigid_motions(points - self._centre)[fixed]
+                    motions = rigid_motions(points - self.grid.centre)[fixed]
                     found.append((lift[:, i], fixed.ravel(), values, motions))
                     rows.append(np.linalg.qr(np.column_stack([motions, values]), mode="r"))
         system = np.vstack(self.team.comm.allgather(np.vstack(rows)))

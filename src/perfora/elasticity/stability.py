@@ -23,8 +23,7 @@ def without_islands(share: Share, held: Mapping[int, Ints], drop: bool) -> Share
     A piece is a set of cells joined through whole facets. Collective.
     """
     team, grid = share.team, share.grid
-    centre = grid.origin + grid.spacing * grid.shape / 2
-    length = float(np.max(grid.spacing * grid.shape))
+    centre, length = grid.centre, float(grid.extent.max())
     starts, piece_of = _pieces(share)
     count = int(piece_of.max()) + 1
 

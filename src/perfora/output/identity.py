@@ -39,9 +39,9 @@ def checksums(case: Case) -> dict[str, str]:
     }
 
 
-def require_match(path: Path, saved: dict[str, Any], case: Case) -> None:
+def require_match(path: Path, saved: dict[str, Any], wanted: dict[str, Any]) -> None:
     """Refuse a basis that was built for something else. ``layers: auto`` takes what it chose."""
-    wanted, saved = identity(case), dict(saved)
+    saved = dict(saved)
     chosen = saved.pop("chosen_layers", None)
     if wanted["multiscale.layers"] == chosen:
         saved["multiscale.layers"] = chosen

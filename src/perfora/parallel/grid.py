@@ -28,6 +28,15 @@ class Grid:
     def size(self) -> int:
         return prod(self.shape)
 
+    @property
+    def extent(self) -> Floats:
+        """The sides of the whole grid."""
+        return self.spacing * self.shape
+
+    @property
+    def centre(self) -> Floats:
+        return self.origin + self.extent / 2
+
     def index(self, numbers: int | Ints) -> Ints:
         """The position (..., d) of blocks along each axis."""
         return np.stack(np.unravel_index(numbers, self.shape, order="F"), axis=-1)
