@@ -4,10 +4,10 @@ READY := .venv/.installed
 RANKS ?= 2
 JOBS ?= 2
 
-.PHONY: help install demo test lint paper benchmark clean
+.PHONY: help install demo test test-all lint paper benchmark clean
 
 help: ## List these targets
-	@sed -n 's/^\([a-z]*\):.*## /\1\t/p' Makefile | expand -t 12
+	@sed -n 's/^\([a-z-]*\):.*## /\1\t/p' Makefile | expand -t 12
 
 install: $(READY) ## Build .venv; PYTHON=... picks the interpreter
 
@@ -18,9 +18,12 @@ $(READY): pyproject.toml constraints.txt
 demo: $(READY) ## Solve a perforated plate on RANKS ranks, into results/plate
 	$(BIN)/mpirun -n $(RANKS) $(BIN)/perfora run configs/plate.yaml -o results/plate
 
-test: $(READY) ## Run the tests in JOBS processes; ARGS=... goes to pytest
+test: $(READY) ## Run the quick tests in JOBS processes; ARGS=... goes to pytest
 	@$(BIN)/python -m compileall -q src  # Spares each of the many processes that the tests start.
 	$(BIN)/python -m pytest -n $(JOBS) --dist loadfile $(ARGS)
+
+test-all: ## Run the slow tests too
+	@$(MAKE) --no-print-directory test ARGS='-m "" $(ARGS)'
 
 lint: $(READY) ## Run ruff and mypy
 	$(BIN)/ruff check

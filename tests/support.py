@@ -90,5 +90,5 @@ def sample(name):
 
 
 def slow(*values):
-    """A variant of a test that only ``-m slow`` runs."""
+    """A variant of a test that only ``make test-all`` runs."""
     return pytest.param(*values, marks=pytest.mark.slow)

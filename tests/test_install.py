@@ -24,6 +24,7 @@ def succeed(*command, **options):
     return done.stdout
 
 
+@pytest.mark.slow
 def test_the_wheel_holds_the_whole_package_and_solves_its_example(tmp_path):
     source, site = tmp_path / "source", tmp_path / "site"
     package = source / "src" / "perfora"

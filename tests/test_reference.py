@@ -30,6 +30,7 @@ def test_row_is_matched(name):
                 assert found[error] <= 1.5 * expected[error]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name", [pytest.param("adaptive-0.9", marks=pytest.mark.slow), "stabilized-corrected-1"]
 )

@@ -74,6 +74,7 @@ def test_a_given_order_and_size_only_say_where_to_start():
     )
 
 
+@pytest.mark.slow
 def test_a_ready_mesh_gets_a_higher_order_and_then_an_honest_refusal():
     geometry = {"mesh": str(DATA / "square.msh")}
     result = perfora.solve(make_case(geometry=geometry, accuracy=1e-4, reference=True))
@@ -83,6 +84,7 @@ def test_a_ready_mesh_gets_a_higher_order_and_then_an_honest_refusal():
     assert result.cases["default"].history[-1].error_energy < 1e-5
 
 
+@pytest.mark.slow
 def test_it_stops_with_status_3_before_the_memory_runs_out(tmp_path):
     file = write_case(tmp_path / "case.yaml", **PLATE | {"accuracy": 1e-7})
     done = perfora_command("run", file, "-o", tmp_path / "out", env={"PERFORA_MEMORY_GB": "0.5"})
@@ -94,6 +96,7 @@ def test_it_stops_with_status_3_before_the_memory_runs_out(tmp_path):
     ]
 
 
+@pytest.mark.slow
 def test_a_refined_basis_is_the_same_on_three_ranks_and_serves_other_loads(tmp_path):
     file, basis = write_case(tmp_path / "case.yaml", **PLATE), tmp_path / "basis.h5"
     apart = run_case(file, tmp_path / "out", "--basis", basis, ranks=3)

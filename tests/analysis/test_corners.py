@@ -75,6 +75,7 @@ def test_the_edges_of_a_heated_cube(material, supports, unbounded):
     assert bool(points) == unbounded and not any(x for x, _, _ in points)
 
 
+@pytest.mark.slow
 def test_a_logarithm_that_is_not_recognised_is_not_certified(monkeypatch):
     monkeypatch.setattr(singular, "contradictions", lambda *_: False)
     result = solve(CORK, CLAMP, accuracy=0.1)
@@ -82,6 +83,7 @@ def test_a_logarithm_that_is_not_recognised_is_not_certified(monkeypatch):
     assert "which rises as its cells shrink" in result.to_dict()["notices"][-1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("material", "supports", "loads", "holes"),
     [

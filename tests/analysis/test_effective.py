@@ -79,6 +79,7 @@ def test_layers_have_the_means_of_their_moduli():
     assert found == pytest.approx(np.diag([5, 1.8, 0.9]), abs=1e-9)
 
 
+@pytest.mark.slow
 def test_a_shifted_or_doubled_cell_has_the_same_matrix():
     def slots(*centres):
         return [{"slot": {"center": c, "length": 0.6, "width": 0.3, "angle": 30}} for c in centres]
@@ -250,6 +251,7 @@ def test_pieces_that_other_questions_drop_stay_in_the_sample(body, boundary, ask
     assert_same_answer(again, alone)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["gyroid", slow("diamond")])
 def test_a_vibrating_lattice_cell_keeps_its_corners(kind):
     lattice = {"type": kind, "pitch": 1, "density": 0.3}

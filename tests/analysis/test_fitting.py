@@ -115,6 +115,7 @@ def test_a_laminate_has_the_harmonic_and_the_arithmetic_mean():
     assert perfora.solve(case).effective.young == pytest.approx(means, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_an_inclusion_across_the_faces_of_a_cell_is_the_one_in_its_middle(tmp_path):
     cell = {"geometry": {"box": [1, 1]}, "supports": None, "loads": None}
     cell |= {"effective": {}, "accuracy": 0.001, "multiscale": {"blocks": [3, 2]}}
@@ -137,6 +138,7 @@ def test_a_model_and_a_saved_basis_are_cut_again_for_other_loads_and_only_then(t
     assert loaded.solve().to_dict()["unknowns"] == result.to_dict()["unknowns"]
 
 
+@pytest.mark.slow
 def test_without_accuracy_a_staircase_is_told_and_counted(tmp_path):
     bar = {"geometry": {"box": [1, 0.2], "mesh_size": 0.1, "order": 2}, "supports": ROLLERS}
     bar |= {"loads": [{"at": "right", "traction": [1, 0]}], "multiscale": {"blocks": [2, 1]}}
@@ -159,6 +161,7 @@ def laminate(condition, young, **geometry):
     return perfora.solve(case).effective
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "condition", ["abs(x - 5.13) < 0.001", slow("max(x - 5.131, 5.129 - x) / 2 < 0")]
 )

@@ -41,6 +41,7 @@ def work(monkeypatch):
     return counts
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("holes", "order", "saved"),
     [

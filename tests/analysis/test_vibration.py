@@ -168,6 +168,7 @@ def test_a_slow_search_is_not_taken_for_a_finished_one(poisson, searched):
     agreeing(vibrating(2, material=rubber, **settings))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("limits", [{"work": 50}, slow({"work": 1e9, "steps": 2})])
 def test_a_thin_sheet_is_factored_once_the_search_is_slow(limits, monkeypatch, factorings):
     allow(monkeypatch, **limits)

@@ -10,7 +10,7 @@ from contextlib import suppress
 
 import numpy as np
 import pytest
-from support import DATA, MPIRUN, ROOT, make_case, perfora_command, run_case, write_case
+from support import DATA, MPIRUN, ROOT, make_case, perfora_command, run_case, slow, write_case
 
 import perfora
 from perfora.analysis import stages
@@ -18,7 +18,7 @@ from perfora.case.starters import examples, write_example
 from perfora.elasticity.reference import Reference
 
 
-@pytest.mark.parametrize("name", examples())
+@pytest.mark.parametrize("name", [slow(n) if n == "foam" else n for n in examples()])
 def test_every_example_solves(name, tmp_path):
     assert perfora.solve(perfora.load_case(write_example(name, tmp_path / "case.yaml"))).converged
 
@@ -36,6 +36,7 @@ def test_init_keeps_an_existing_file(tmp_path):
     assert "Did you mean 'foam'" in perfora_command("init", "faom", cwd=tmp_path).stderr
 
 
+@pytest.mark.slow
 def test_check_predicts_the_run(tmp_path):
     file, finer = (
         write_case(tmp_path / "case.yaml", multiscale=None),
@@ -50,12 +51,14 @@ def test_check_predicts_the_run(tmp_path):
     assert 1000 * memory == pytest.approx(report["peak_memory_mb"], rel=0.5)
 
 
+@pytest.mark.slow
 def test_check_finds_what_only_the_mesh_shows(tmp_path):
     changes = {"probes": {"P": [5, 5]}, "loads": [{"body": ["1/x", 0]}]}
     done = perfora_command("check", write_case(tmp_path / "case.yaml", **changes))
     assert done.returncode == 2 and "probes.P" in done.stderr and "loads[0].body" in done.stderr
 
 
+@pytest.mark.slow
 def test_terminal_gets_progress_bars_under_mpirun(tmp_path):
     reader, terminal = pty.openpty()
     command = [
@@ -82,6 +85,7 @@ def test_terminal_gets_progress_bars_under_mpirun(tmp_path):
     assert "━".encode() in shown and b" s] " not in shown
 
 
+@pytest.mark.slow
 def test_batch_log_is_plain_and_has_one_voice(tmp_path):
     file = write_case(tmp_path / "case.yaml", online={"method": "none"})
     done = perfora_command("run", file, cwd=tmp_path, ranks=2, env={"PYTHONIOENCODING": "ascii"})
@@ -140,6 +144,7 @@ def test_notices_belong_to_their_own_body():
     assert len(first.solve().to_dict()["notices"]) == len(again.solve().to_dict()["notices"]) == 1
 
 
+@pytest.mark.slow
 def test_mesh_command_keeps_a_foreign_data_file(tmp_path):
     perfora.Model(make_case(), basis=tmp_path / "plate.h5")
     before = (tmp_path / "plate.h5").read_bytes()

@@ -70,6 +70,7 @@ def sabotaged(sabotage, other="pass"):
     return sys.executable, "-c", PROGRAM.format(sabotage=sabotage, other=other)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name", [slow(n) if n in ("SLEPc", "KSP", "memory") else n for n in FAILURES]
 )
@@ -83,6 +84,7 @@ def test_failure_on_one_rank_ends_all(name, earlier):
     assert contents(folder) == before
 
 
+@pytest.mark.slow
 def test_busy_rank_is_called_off(earlier):
     file, folder = earlier
     counting = BUSY.replace("time.sleep(2)", "print('a block', flush=True), time.sleep(2)").replace(
@@ -118,6 +120,7 @@ def test_unconverged_coarse_solve_is_an_error():
         perfora.solve(make_case(petsc={"coarse_pc_type": "none", "coarse_ksp_max_it": 2}))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("target", ["solution", slow("basis")])
 def test_kill_while_writing_leaves_earlier_files_whole(target, earlier):
     file, folder = earlier
@@ -159,6 +162,7 @@ def test_interrupted_swap_never_mixes_two_runs(moves, two_results, tmp_path, mon
     )
 
 
+@pytest.mark.slow
 def test_two_runs_cannot_share_a_folder(earlier):
     file, folder = earlier
     first = start(*sabotaged("pass", BUSY), "run", file, "-o", folder)
@@ -171,6 +175,7 @@ def test_two_runs_cannot_share_a_folder(earlier):
     assert second.returncode == 2 and "another run" in second.stderr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("option", ["-o", slow("--basis")])
 def test_unwritable_place_is_found_before_the_solve(option, earlier):
     file, folder = earlier
@@ -179,6 +184,7 @@ def test_unwritable_place_is_found_before_the_solve(option, earlier):
     assert "Meshing" not in done.stdout
 
 
+@pytest.mark.slow
 def test_results_never_replace_the_users_case(earlier):
     file, _ = earlier
     text = file.read_text()
@@ -186,6 +192,7 @@ def test_results_never_replace_the_users_case(earlier):
     assert done.returncode == 2 and file.read_text() == text
 
 
+@pytest.mark.slow
 def test_crashing_renderer_costs_only_the_pictures(earlier, tmp_path):
     file, folder = earlier
     (tmp_path / "pyvista.py").write_text("import os; os.abort()")
@@ -198,12 +205,14 @@ def test_crashing_renderer_costs_only_the_pictures(earlier, tmp_path):
     assert not (folder / "stress.png").exists()
 
 
+@pytest.mark.slow
 def test_run_that_cannot_fit_is_refused_before_meshing(earlier):
     file, folder = earlier
     done = perfora_command("run", file, "-o", folder, env={"PERFORA_MEMORY_GB": "0.1"})
     assert done.returncode == 2 and "GB of memory" in done.stderr and "Meshing" not in done.stdout
 
 
+@pytest.mark.slow
 def test_a_run_goes_on_when_nobody_reads_its_output(tmp_path):
     file = write_case(tmp_path / "case.yaml")
     with start(sys.executable, "-m", "perfora", "run", file, "-o", tmp_path / "out") as process:

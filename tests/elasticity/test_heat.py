@@ -177,6 +177,7 @@ if MPI.COMM_WORLD.rank == 0:
 """
 
 
+@pytest.mark.slow
 def test_two_ranks_agree_with_one(tmp_path, capsys, monkeypatch):
     changes = {
         "geometry": HOLED | {"mesh_size": 0.08},

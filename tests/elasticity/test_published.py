@@ -69,6 +69,7 @@ def test_outside_mesh(name, dimension, cut, energy, accuracy, ranks, tmp_path):
     assert report["cases"]["default"]["strain_energy"] == pytest.approx(energy, rel=accuracy, abs=0)
 
 
+@pytest.mark.slow
 def test_micrograph():
     file = sample("micrograph.png")
     geometry = {"image": {"file": str(file), "solid": "white"}}

@@ -55,6 +55,7 @@ def assert_sound(share):
     assert np.array_equal(names[counts == 1], np.sort(np.concatenate(boundary)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("order", "tolerance"), [(2, 1e-4), (3, 1e-6)])
 def test_curved_cells_have_the_area_of_every_shape(order, tolerance):
     holes = [

@@ -127,6 +127,7 @@ with pytest.raises(perfora.InputError, match="effective.boundary"):
 """
 
 
+@pytest.mark.slow
 def test_three_ranks_glue_as_one_does():
     script = f"import sys; sys.path.append({str(ROOT / 'tests')!r})\n{ON_THREE_RANKS}"
     done = execute(sys.executable, "-m", "mpi4py", "-c", script, ranks=3)

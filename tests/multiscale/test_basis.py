@@ -40,6 +40,7 @@ def test_condensed_patch_solution_equals_the_plain_one(settings, changes):
         assert np.abs(plain.condensed(number) - expected).max() < 1e-10 * np.abs(expected).max()
 
 
+@pytest.mark.slow
 def test_cells_larger_than_blocks_widen_the_patch():
     geometry = {"mesh": str(DATA / "square.msh")}
     model, plain = build({"blocks": [90, 3], "modes": 3}, geometry=geometry)

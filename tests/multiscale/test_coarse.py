@@ -22,6 +22,7 @@ def sheet(count, **changes):
     } | changes
 
 
+@pytest.mark.slow
 def test_multigrid_gives_the_same_answer_on_two_ranks(tmp_path):
     changes = sheet(12, supports=TWO_SUPPORTS, reference=True, online={"tolerance": 1e-6})
     expected = perfora.solve(make_case(**changes)).cases["default"]

@@ -116,6 +116,7 @@ def test_defaults_cope_with_hard_cases(name, blocks):
     assert_honest(solved(multiscale={"blocks": blocks}, reference=True, **changes), 1e-4)
 
 
+@pytest.mark.slow
 def test_defaults_on_a_cantilever_with_250_holes():
     holes = [{"random": {"count": 250, "radius": [0.008, 0.02], "gap": 0.01, "seed": 1}}]
     changes = {"multiscale": None, "online": {"tolerance": 1e-6}, "loads": [{"body": [0, -1]}]}

@@ -21,6 +21,7 @@ SHEET = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["correct", "enrich"])
 def test_results_equal_those_without_sharing(method, monkeypatch):
     case = make_case(online={"method": method, "layers": 1}, **SHEET)

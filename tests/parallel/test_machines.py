@@ -29,6 +29,7 @@ def cluster(tmp_path):
     return *APART, SCRIPT, MPIRUN, tmp_path, sys.executable, "-m", "perfora"
 
 
+@pytest.mark.slow
 def test_the_answer_is_that_of_one_rank_and_outlives_the_loss_of_a_machine(cluster, tmp_path):
     case, out, basis = write_case(tmp_path / "case.yaml"), tmp_path / "out", tmp_path / "basis.h5"
     # With two ranks on each, messages come by both memory and the network, and UCX would hang.
@@ -59,6 +60,7 @@ def test_the_answer_is_that_of_one_rank_and_outlives_the_loss_of_a_machine(clust
     assert {file.name: file.read_bytes() for file in out.iterdir()} == earlier
 
 
+@pytest.mark.slow
 def test_a_folder_that_the_machines_do_not_share_is_refused_at_the_start(cluster, tmp_path):
     case = write_case(tmp_path / "case.yaml")
     done = execute(*cluster, "run", case, "-o", tmp_path / "local" / "out")

@@ -65,6 +65,7 @@ def sheet(count, radius, size=0.04):
     return {"box": [1, 1], "mesh_size": size, "holes": holes}
 
 
+@pytest.mark.slow
 def test_rank_0_alone_places_and_plans_and_all_hear_of_failures():
     sound = sheet(40, 0.03)
     faulty = sound | {"holes": [{"pattern": {"pitch": 0.5, "radius": 0.1, "skip": [[5, 5]]}}]}

@@ -46,7 +46,7 @@ CASES = {
 }
 
 
-@pytest.mark.parametrize("name", [slow(n) if "island" in n else n for n in CASES])
+@pytest.mark.parametrize("name", [n if n == "3D" else slow(n) for n in CASES])
 def test_several_ranks_agree_with_one(name, tmp_path):
     ranks, changes = CASES[name]
     changes = {"probes": {"P": [0.5, 1]}, "reference": True} | changes
@@ -94,6 +94,7 @@ def test_coarse_solvers_for_many_ranks(options, tmp_path):
     assert report["cases"]["default"]["history"][0]["estimate"] == pytest.approx(expected, rel=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("boundary", "changes"),
     [

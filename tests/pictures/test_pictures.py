@@ -53,6 +53,7 @@ def plate(solved_plate, tmp_path):
     return shutil.copytree(solved_plate, tmp_path / "résultats: 1")
 
 
+@pytest.mark.slow
 def test_the_module_draws_the_first_case_without_mpi(plate):
     done = execute(sys.executable, "-X", "importtime", "-m", "perfora.pictures", plate)
     assert done.returncode == 0, done.stderr[-2000:]
@@ -85,6 +86,7 @@ def test_the_mark_lies_on_its_cell_in_the_colour_of_the_scale(solved_plate, unit
     assert pixel / 255 == pytest.approx(colormaps["viridis"](1.0)[:3], abs=0.02)
 
 
+@pytest.mark.slow
 def test_a_solid_is_cut_open_at_its_peak(tmp_path):
     cavity = {"sphere": {"center": [0.5, 0.5, 0.5], "radius": 0.3}}
     solve_into(
@@ -100,6 +102,7 @@ def test_a_solid_is_cut_open_at_its_peak(tmp_path):
     assert min(coloured_share(tmp_path / name) for name in PICTURES[:2]) > 0.1
 
 
+@pytest.mark.slow
 def test_a_zero_load_is_drawn_at_true_scale(tmp_path):
     draw(solve_into(tmp_path, loads=[{"body": [0, 0]}]))
     assert pictures_in(tmp_path) == set(PICTURES)
@@ -107,6 +110,7 @@ def test_a_zero_load_is_drawn_at_true_scale(tmp_path):
     assert "No stress" in words(tmp_path / "stress.png")
 
 
+@pytest.mark.slow
 def test_a_region_does_not_pass_off_its_peak_as_the_highest(tmp_path):
     draw(solve_into(tmp_path, output={"region": [[0.7, 0], [1, 1]]}))
     assert "Outside this region" in words(tmp_path / "stress.png")
@@ -139,6 +143,7 @@ def test_the_magnification_is_round_and_makes_the_displacement_visible(largest):
     assert 0.02 < factor * largest < 0.061
 
 
+@pytest.mark.slow
 def test_a_strain_that_meets_no_stiffness_shows_no_noise(tmp_path, monkeypatch):
     gap = {"rectangle": {"center": [0.5, 0.5], "size": [2, 0.2]}}
     asked = {"effective": "periodic", "supports": None, "loads": None, "mesh_error": False}

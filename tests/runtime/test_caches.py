@@ -50,11 +50,13 @@ def filled(tmp_path_factory):
     return cache
 
 
+@pytest.mark.slow
 def test_what_two_jobs_leave_serves_a_third_without_compiling(filled):
     assert cache_hits(job(filled, "i4", "i8", env=NO_COMPILER)) == 2
     assert len(list((filled / "perfora").iterdir())) == 1
 
 
+@pytest.mark.slow
 def test_a_damaged_cache_is_mended(filled, tmp_path):
     cache = shutil.copytree(filled, tmp_path / "cache")
     for pattern in "*.so", "*.nbc":
@@ -64,12 +66,14 @@ def test_a_damaged_cache_is_mended(filled, tmp_path):
     assert cache_hits(job(cache, "i4", env=NO_COMPILER)) == 1
 
 
+@pytest.mark.slow
 def test_with_no_folder_to_write_to_all_is_compiled_anew(tmp_path):
     (tmp_path / "file").touch()  # Even root can make no folder below a file.
     only_that_folder = {"NUMBA_CACHE_LOCATOR_CLASSES": "UserProvidedCacheLocator"}
     assert cache_hits(job(tmp_path / "file", "i4", env=only_that_folder)) == 0
 
 
+@pytest.mark.slow
 def test_a_warm_cache_on_a_full_disk_is_still_read(filled):
     full = (
         "import perfora.runtime.stack, resource\n"
@@ -80,5 +84,6 @@ def test_a_warm_cache_on_a_full_disk_is_still_read(filled):
     assert set(filled.rglob("*")) == before
 
 
+@pytest.mark.slow
 def test_a_missing_compiler_is_named(tmp_path):
     assert "apt-get install gcc" in ended(job(tmp_path, env=NO_COMPILER))[1].splitlines()[-1]

@@ -50,6 +50,7 @@ def test_of_the_copies_that_srun_starts_apart_only_the_first_speaks(case, extra)
     assert third.stdout + third.stderr == ""
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "job",
     [
@@ -64,6 +65,7 @@ def test_one_process_may_run_alone_in_a_larger_slurm_job(case, job):
     assert "is valid" in done.stdout
 
 
+@pytest.mark.slow
 @bundled
 @pytest.mark.parametrize("ranks", [slow(1), 2])
 def test_the_pmix_variables_of_an_interactive_shell_do_no_harm(case, ranks):
@@ -72,6 +74,7 @@ def test_the_pmix_variables_of_an_interactive_shell_do_no_harm(case, ranks):
     assert done.returncode == 0, done.stderr
 
 
+@pytest.mark.slow
 @bundled
 @pytest.mark.skipif(not shutil.which("script"), reason="needs a terminal")
 def test_the_pmi_line_of_an_interactive_shell_is_not_used(case):
@@ -116,6 +119,7 @@ def test_a_script_on_several_nodes_is_warned_of_ucx():
     assert done.returncode == 0 and "export MPIR_CVAR_CH4_NETMOD=ofi" in done.stderr
 
 
+@pytest.mark.slow
 def test_a_complex_petsc(case):
     preparation = (
         "import perfora.runtime.mpi, dolfinx, petsc4py.PETSc\npetsc4py.PETSc.ScalarType = complex"
@@ -151,6 +155,7 @@ def test_a_missing_library(case, module):
     assert_refused(check_after(f"sys.modules['{module}'] = None", case), module, "environment.yml")
 
 
+@pytest.mark.slow
 @bundled
 def test_gmsh_without_its_graphics_library(case, tmp_path):
     (tmp_path / "libGLU.so.1").touch()

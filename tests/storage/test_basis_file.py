@@ -23,7 +23,7 @@ def saved(tmp_path_factory):
     )
 
 
-@pytest.mark.parametrize("ranks", [pytest.param(1, marks=pytest.mark.slow), 3])
+@pytest.mark.parametrize("ranks", [1, pytest.param(3, marks=pytest.mark.slow)])
 def test_basis_loads_on_any_rank_count(saved, ranks, tmp_path):
     basis, first = saved
     file = write_case(tmp_path / "case.yaml", **SHEET)
@@ -117,6 +117,7 @@ def test_files_of_every_format_open(name):
     assert answers[name][keys[name]] == expected
 
 
+@pytest.mark.slow
 def test_a_smoothed_basis_loads_under_auto_on_another_rank_count(tmp_path):
     case, stored = make_case(multiscale={"basis": "smoothed"}), tmp_path / "basis.h5"
     first = perfora.Model(case, basis=stored).solve().cases["default"]

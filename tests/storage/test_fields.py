@@ -49,6 +49,7 @@ def test_stress_and_displacement_give_the_strain_energy(folder):
     assert np.linalg.det(edges) / 2 @ density == pytest.approx(case["strain_energy"], rel=1e-9)
 
 
+@pytest.mark.slow
 def test_written_case_is_filled_in_and_runs_again(folder):
     case = perfora.load_case(folder / "case.yaml")
     assert (case.multiscale.modes, case.multiscale.layers, len(case.multiscale.blocks)) == (4, 1, 2)
@@ -81,6 +82,7 @@ def test_region_limits_the_fields_and_nothing_else(tmp_path):
     assert not list(tmp_path.glob("solution.*"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("suffix", [".msh", slow(".xdmf")])
 def test_written_mesh_gives_the_same_problem(suffix, tmp_path):
     file = tmp_path / f"fine{suffix}"

@@ -44,6 +44,7 @@ def test_a_field_that_is_made_again_is_written_and_read_alike(tmp_path, monkeypa
     assert np.array_equal(remade.displacement("warm")[1], kept.displacement("warm")[1])
 
 
+@pytest.mark.slow
 def test_a_region_of_a_large_body_takes_no_room_for_each_unknown(tmp_path, monkeypatch):
     monkeypatch.setattr(memory, "_LARGE", 0)
     monkeypatch.setattr("perfora.elasticity.kinds._BATCH_UNKNOWNS", 1)

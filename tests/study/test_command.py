@@ -6,6 +6,7 @@ import pytest
 from support import perfora_command, start
 
 
+@pytest.mark.slow
 def test_a_killed_study_resumes_on_two_ranks_with_the_same_numbers(bench):
     sweep = {"multiscale.blocks": [2, 4], "multiscale.penalty": [1, 2, 3]}
     tables = {"a": {"sweep": sweep}, "b": {"pictures": ["solutions", "modes", "decay"]}}
@@ -27,6 +28,7 @@ def test_a_killed_study_resumes_on_two_ranks_with_the_same_numbers(bench):
     assert resumed == pytest.approx(alone, rel=1e-5)
 
 
+@pytest.mark.slow
 def test_a_missed_tolerance_shows_in_the_table_and_the_status(bench):
     rows = [{"name": "short", "online": {"iterations": 1, "tolerance": 1e-12}}]
     done = perfora_command("study", bench.write(rows=rows), "-o", bench.output)
@@ -35,6 +37,7 @@ def test_a_missed_tolerance_shows_in_the_table_and_the_status(bench):
     assert (bench.output / "study.md").read_text().endswith("| NO |\n")
 
 
+@pytest.mark.slow
 def test_bad_input_has_status_two(bench):
     done = perfora_command("study", bench.write(), "--set", "online.bulk=7", "-o", bench.output)
     assert done.returncode == 2

@@ -1,5 +1,6 @@
 import meshio
 import numpy as np
+import pytest
 from matplotlib.image import imread
 
 from perfora.pictures import panels
@@ -8,6 +9,7 @@ from perfora.study.keys import OF_EVERY_ROW, OF_FIRST_ROW
 ENRICH = {"method": "enrich", "bulk": 0.5, "iterations": 2, "tolerance": 0}
 
 
+@pytest.mark.slow
 def test_every_figure_is_drawn_from_what_was_solved(bench, monkeypatch):
     monkeypatch.setitem(panels._STYLE, "savefig.dpi", 50)
     pictures = [*OF_FIRST_ROW, *OF_EVERY_ROW]

@@ -49,6 +49,7 @@ def test_a_stage_that_reused_work_has_no_time_and_a_timed_table_reuses_none(benc
     assert all(float(line["seconds_offline"]) > 0 for line in bench.table())
 
 
+@pytest.mark.slow
 def test_only_new_changed_and_damaged_rows_are_solved_again(bench):
     holes = bench.root / "holes.csv"
     holes.write_text("0.5, 0.5, 0.2\n")

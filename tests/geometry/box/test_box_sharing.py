@@ -75,6 +75,7 @@ if team.rank == 0:
 """
 
 
+@pytest.mark.slow
 def test_three_ranks_give_the_same_mesh_though_one_owns_nothing(tmp_path):
     cases = [(medium(2), (3, 3)), (medium(3), (2, 1, 2))]
     asked, answer = tmp_path / "cases", tmp_path / "blocks"

@@ -44,6 +44,7 @@ def test_blocks_repeat_in_a_large_sheet_of_any_size(box, lattice):
     assert filled.multiscale.blocks == "auto"  # So the case.yaml of its results repeats the run.
 
 
+@pytest.mark.slow
 def test_the_answer_is_that_of_whole_blocks(overhanging):
     asked = {"accuracy": 0.01, "probes": {"corner": BOX}}
     found = perfora.solve(overhanging(reference=True, **asked)).to_dict()
@@ -100,6 +101,7 @@ def test_its_basis_is_saved_and_lent(overhanging, tmp_path):
         assert energies[0] == pytest.approx(energies[1], rel=1e-12)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("boundary", ["displacement", slow("mixed")])
 def test_the_box_of_a_sample_leaves_out_the_overhang(overhanging, boundary):
     asked = {"effective": {"boundary": boundary}, "mesh_error": False, "order": 3}

@@ -143,6 +143,7 @@ def test_scripts_that_did_damage(tmp_path, name, area):
     assert contents(tmp_path) == before
 
 
+@pytest.mark.slow
 def test_a_script_that_exits_solves_on_two_ranks(tmp_path):
     results = run_case(DATA / "faults" / "geo_exit" / "case.yaml", tmp_path, ranks=2)
     assert results["cases"]["default"]["applied_force"] == approx([0, -1])

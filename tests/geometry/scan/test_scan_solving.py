@@ -116,6 +116,7 @@ def test_a_saved_basis_keeps_its_hexahedra(tmp_path):
     assert loaded.displacement()[1] == pytest.approx(built.displacement()[1])
 
 
+@pytest.mark.slow
 def test_two_ranks_agree_with_one_and_write_hexahedra(tmp_path, sponge):
     file = write_case(tmp_path / "case.yaml", **keys(tmp_path, sponge, [3, 2, 2]))
     alone, both = report(tmp_path, sponge, [3, 2, 2]), run_case(file, tmp_path / "out", ranks=2)
@@ -135,6 +136,7 @@ def test_the_mesh_in_gmshs_format(tmp_path):
     assert (sizes["Volume"].sum(), sizes["Area"].sum()) == pytest.approx((3, 2 * 13))
 
 
+@pytest.mark.slow
 def test_the_pictures_show_the_inside_though_the_peak_is_on_the_surface(tmp_path):
     solid = np.ones((12, 12, 12), dtype=bool)
     solid[4:8, 4:8, 4:8] = False
@@ -152,6 +154,7 @@ def test_the_pictures_show_the_inside_though_the_peak_is_on_the_surface(tmp_path
             assert (np.ptp(np.asarray(image.convert("RGB")), axis=2) > 40).mean() > 0.1
 
 
+@pytest.mark.slow
 def test_the_stiffness_of_trabecular_bone():
     size, push = 0.0606985, 1.26 * 0.0606985
     case = make_case(
