@@ -1,5 +1,6 @@
 """Solves, judges and refines, until the answer is as close to the exact one as was asked."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -25,12 +26,15 @@ _MOST_ROUNDS, _PATIENCE = 20, 4  # Rounds in all, and without a gain.
 _ASKED = "loads", "cases", "vibration", "effective"
 _BOTH_MESHES = 1.25  # The memory while a basis is replaced, over that of the new one.
 
+type OnMesh = Callable[[Solution], None]
+"""Takes the solution on each mesh that is not the last. It is collective."""
+
 
 class _Stop(Exception):
     """Why the accuracy is out of reach."""
 
 
-def solve(offline: Offline, case: Case) -> Solution:
+def solve(offline: Offline, case: Case, on_mesh: OnMesh | None = None) -> Solution:
     """Solve a case that differs from the offline one in its loads at most. Collective.
 
     With ``accuracy``, the solution's own `offline` is that of the last mesh.
@@ -56,6 +60,8 @@ def solve(offline: Offline, case: Case) -> Solution:
         )
         notices = []
         if error > (case.accuracy or 0):
+            if on_mesh:
+                on_mesh(replace(solution, case=case, rounds=rounds))
             try:
                 offline = _improved(solution, [own["accuracy"] for own in rounds])
                 del solution  # And with it the basis that has been replaced.

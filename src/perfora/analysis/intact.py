@@ -20,14 +20,22 @@ from perfora.planning.defaults import with_defaults
 _INTACT = "effective: the dropped pieces are part of the sample"
 
 
-def solve(offline: Offline, case: Case) -> Solution:
+def solve(offline: Offline, case: Case, on_mesh: accuracy.OnMesh | None = None) -> Solution:
     """Solve a case that differs from the offline one in its loads at most. Collective."""
     if not (case.effective and has_lost_islands(offline.facts["notices"])):
-        return accuracy.solve(offline, case)
-    solution = accuracy.solve(offline, case.model_copy(update={"effective": None}))
+        return accuracy.solve(offline, case, on_mesh)
+    solution = accuracy.solve(offline, case.model_copy(update={"effective": None}), on_mesh)
+
+    def with_sample(sample: Solution) -> None:
+        if on_mesh:
+            answers = solution.answers | sample.answers
+            on_mesh(replace(solution, stopwatch=sample.stopwatch, answers=answers))
+
+    if case.accuracy:
+        with_sample(solution)
     part, job = solution.offline.solid, replace(offline.job, stopwatch=solution.stopwatch)
     intact = build(job.next(as_sample(with_defaults(job.case, part.grid.counts))))
-    sample = accuracy.solve(intact, intact.case)
+    sample = accuracy.solve(intact, intact.case, with_sample)
     if case.accuracy or not intact.solid.grid.equals(part.grid):
         fields = {}
         notice = f"{_INTACT}, which has a mesh of its own. For its fields, ask for effective alone."

@@ -1,15 +1,19 @@
 """The sizes by which a user can tell that the body is the one that was meant."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
+from typing import Any, Literal
 
 import numpy as np
 
-from perfora.case.schema import Case, Support
+from perfora.case.schema import Case, Geometry, Support
 from perfora.case.selectors import SIDES
 from perfora.elasticity.solid import Solid
 from perfora.elasticity.supports import support_names
 from perfora.geometry.blocks import BlockMesh
+from perfora.geometry.hull import Hull
 from perfora.geometry.shape import excess_volume, facet_areas
+from perfora.geometry.share import Share
+from perfora.geometry.topology import Topology, topology_of
 from perfora.runtime.arrays import Floats
 from perfora.runtime.remembering import remembered
 
@@ -18,14 +22,25 @@ _HOLES_OFF = 0.02
 # and of the body's cross-section.
 _OF_A_SIDE, _OF_THE_BODY = 0.2, 0.005
 
+type Whole = Literal["box", "outline", "hull"]
+
 
 @dataclass(frozen=True)
 class Measures:
     """Of a meshed body. In 2D a volume is an area, and an area a length."""
 
+    size: list[float]
     volume: float
     surface: float
+    holes: int | None
+    cavities: int | None
+    porosity: float
+    porosity_of: Whole
     support_sizes: dict[str, float]
+
+    def facts(self) -> dict[str, Any]:
+        """Those that are keys of results.json."""
+        return {key: value for key, value in asdict(self).items() if key != "surface"}
 
 
 def measure(solid: Solid, case: Case) -> Measures:
@@ -65,7 +80,26 @@ def measure(solid: Solid, case: Case) -> Measures:
                 f"{size:.4g}, {doubt}. See what it holds with 'perfora check --picture FILE.png'."
             )
     named = dict(zip(support_names(case.supports), sizes.tolist(), strict=True))
-    return Measures(volume, surface, named)
+    topology = topology_of(share)
+    holes, cavities = (topology.cavities, None) if d == 2 else (topology.tunnels, topology.cavities)
+    whole, name = _whole(share, geometry, volume, topology)
+    porosity = max(0.0, round(1 - volume / whole, 12))
+    size = solid.grid.extent.tolist()
+    return Measures(size, volume, surface, holes, cavities, porosity, name, named)
+
+
+def _whole(
+    share: Share, geometry: Geometry, volume: float, topology: Topology
+) -> tuple[float, Whole]:
+    """The volume of the body with its holes filled, and what stands for that. Collective."""
+    box = float(share.grid.extent.prod())
+    if geometry.box:
+        return box, "box"
+    if share.grid.dimension == 2:
+        return volume + topology.cavity_volume, "outline"
+    # Nothing in a solid's mesh tells a pore that is open from the space outside.
+    surface = [np.isin(np.arange(len(b.mesh.points)), b.mesh.facets) for b in share.blocks]
+    return box * float(Hull.of(share, surface).fill), "hull"
 
 
 @remembered

@@ -83,8 +83,8 @@ def build(job: Job, earlier: Offline | None = None, saved: bool = False) -> Offl
         "unknowns": solid.grid.dimension * solid.share.node_count,
         "blocks": int(job.team.reduce(len(solid.share.blocks))),
         "order": solid.share.element.order,
-        "volume": measures.volume,
-        "support_sizes": measures.support_sizes,
+        **measures.facts(),
+        "plane": case.material[0].plane if solid.grid.dimension == 2 else None,
         "notices": job.team.comm.bcast(list(dict.fromkeys(notices))),
         "multiscale": {"basis": case.multiscale.basis, **({} if last is SOLID else basis.facts())},
     }

@@ -16,6 +16,7 @@ from perfora.case import Case
 from perfora.case.schema import Load
 from perfora.elasticity.heat import Heat
 from perfora.elasticity.judging.verdict import Peak
+from perfora.elasticity.linearity import GradientSurvey, LinearLimit
 from perfora.elasticity.loads import LoadVectors
 from perfora.elasticity.probes import Probe
 from perfora.elasticity.reference import Reference
@@ -50,6 +51,7 @@ class CaseResult:
     reactions: dict[str, list[float]]
     probes: dict[str, dict[str, Any]]
     history: list[Step]
+    linear_limit: LinearLimit | None = None
     mesh_error: float | None = None
     peak: Peak | None = None
     singular_points: list[list[float]] | None = None
@@ -154,8 +156,10 @@ def _answer(solution: Solution, cases: LoadCases, earlier: Demand | None) -> Non
         kept: dict[int, Floats] = {}
         judged = is_judged(offline, case)
         whole = keeps_field(case, offline.facts["unknowns"], judged)
-        parts = _keeping(solution, problem.field(state), kept, whole)
+        gradients = GradientSurvey(solid, columns)
+        parts = gradients.passing(_keeping(solution, problem.field(state), kept, whole))
         peaks = find_peaks(solid, parts, columns, heat.of if heat else None)
+        linear_limits = gradients.limits()
         readings = {name: p.read(kept, columns, heat) for name, p in _probes(offline, heat).items()}
     values: Sequence[Floats] = list(kept.values())
     if not whole and isinstance(plain, CondensedProblem):
@@ -184,6 +188,7 @@ def _answer(solution: Solution, cases: LoadCases, earlier: Demand | None) -> Non
                 zip(support_names(solid.supports), reactions[:, :, i].tolist(), strict=True)
             ),
             history=history,
+            linear_limit=linear_limits[i],
             **entry,
         )
         if case.output.fields:

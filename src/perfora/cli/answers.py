@@ -15,9 +15,10 @@ _MODES_SHOWN = 30
 def tables_of_answers(report: Mapping[str, Any]) -> Iterator[RenderableType]:
     """From the contents of a results.json."""
     if vibration := report.get("vibration"):
+        head = "In-plane frequency" if report["plane"] else "Frequency"
         columns = {
             "Mode": range(1, _MODES_SHOWN + 1),
-            "Frequency": [f"{f:.6g}" if f else "0, rigid" for f in vibration["frequencies"]],
+            head: [f"{f:.6g}" if f else "0, rigid" for f in vibration["frequencies"]],
             "Reference": [f"{f:.6g}" for f in vibration["reference_frequencies"] or ()],
             "Mesh error": list(map(percent, vibration["mesh_errors"] or ())),
         }
@@ -43,6 +44,11 @@ def verdicts_on_answers(report: Mapping[str, Any], case: Case) -> Iterator[str]:
         missed = not vibration["converged"] and (vibration["accuracy"] or 0) <= (case.accuracy or 0)
         yield _vibrated(vibration, tolerance * missed)
         yield from _meshed("The frequencies are", vibration, vibration["history"][-1], case)
+        if report["plane"]:
+            yield (
+                "A 2D model has in-plane modes only. A real sheet also bends out of its plane, "
+                "usually at far lower frequencies. For those, model it in 3D with order: 2."
+            )
     if effective := report.get("effective"):
         last = max((own[-1] for own in effective["history"].values()), key=lambda s: s["estimate"])
         missed = last["estimate"] > tolerance

@@ -1,5 +1,6 @@
 """What the commands do with a case. Every function is collective."""
 
+from itertools import batched
 from pathlib import Path
 from typing import Any
 
@@ -16,9 +17,17 @@ from perfora.analysis.meshing import (
     solid_of,
 )
 from perfora.case import Case
-from perfora.cli.summary import describe_sizes
+from perfora.cli.description import (
+    describe_body,
+    describe_forces,
+    describe_model,
+    describe_unmeshed_box,
+)
+from perfora.cli.interruption import explaining
+from perfora.elasticity.loads import LoadVectors
 from perfora.elasticity.solid import Solid
 from perfora.errors import InputError, PerforaError
+from perfora.geometry.blocks import Body
 from perfora.geometry.periodic import glued
 from perfora.parallel.team import Team
 from perfora.pictures.renderer import draw_pictures, draw_sketch, require_picture_target
@@ -28,12 +37,14 @@ from perfora.planning.indices import require_countable
 from perfora.planning.memory import available_memory, memory_needed, require_room
 from perfora.planning.plan import Plan
 from perfora.storage.folder import Folder, locked
+from perfora.storage.interim import InterimResults
 from perfora.storage.mesh_file import require_mesh_target, write_mesh
 from perfora.storage.result import write_result
 from perfora.storage.saved_basis import load_or_build
 
 _NODES_MESHED_QUICKLY = {2: 150_000, 3: 30_000}
 _NODES_DRAWN = {2: 1_500_000, 3: 500_000}
+_CASES_AT_ONCE = 8
 _BYTES_FOR_A_NODE = 200  # Of a mesh alone.
 
 
@@ -43,10 +54,14 @@ def run(
     """Solve a case, leave its results in `output`, and return the contents of results.json."""
     with locked(output, team):
         folder = Folder(output, team, [path for path in (case.geometry.mesh, basis, like) if path])
-        offline, solution = load_or_build(case, team, basis, like)
-        plan = Plan.of_share(offline.solid.share, offline.solid.share.element.order, offline.case)
-        team.on_root(lambda: require_space(field_bytes(plan, case), output))
-        report = write_result(solution or solve(offline, offline.case), folder)
+        with explaining(interim := InterimResults(folder), refines=bool(case.accuracy)):
+            offline, solution = load_or_build(case, team, basis, like, interim.keep)
+            share = offline.solid.share
+            plan = Plan.of_share(share, share.element.order, offline.case)
+            team.on_root(lambda: require_space(field_bytes(plan, case), output))
+            solution = solution or solve(offline, offline.case, interim.keep)
+            interim.hand_over()
+            report = write_result(solution, folder)
         if case.output.pictures and team.rank == 0:
             team.progress.say("Drawing pictures")
             if failure := draw_pictures(output):
@@ -70,7 +85,6 @@ def check(case: Case, team: Team, picture: Path | None = None) -> dict[str, str]
     unknowns = (
         f"about {plan.unknowns:,}; not meshed, so islands, selectors and probes are unchecked"
     )
-    sizes = {}
     most = (_NODES_DRAWN if picture else _NODES_MESHED_QUICKLY)[plan.grid.dimension]
     if not case.geometry.box or plan.nodes.sum() <= most:
         share = mesh_case(case, body, plan, team)
@@ -81,8 +95,7 @@ def check(case: Case, team: Team, picture: Path | None = None) -> dict[str, str]
             )
             glued(whole)  # It refuses faces that do not match.
         unknowns = f"{plan.grid.dimension * share.node_count:,}"
-        measures = measure(solid, case)
-        sizes = describe_sizes(measures.volume, measures.support_sizes, plan.grid.dimension)
+        read = describe_body(measure(solid, case).facts()) | _forces(solid, case)
         if picture:
             _draw(solid, case, picture)
     elif picture:
@@ -91,13 +104,16 @@ def check(case: Case, team: Team, picture: Path | None = None) -> dict[str, str]
             f"{most:,}. Draw a coarser mesh or a smaller box, with --set geometry.mesh_size=... "
             "or --set geometry.box=..., or check without a picture."
         )
+    else:
+        read = team.on_root(lambda: _unmeshed(body, case))
     size = field_bytes(plan, case)
     grid = " x ".join(f"{float(count):.7g}" for count in plan.grid.counts)
     return {
+        **read,
+        **describe_model(case, plan.grid.dimension),
         "Unknowns": unknowns + (", before refining" if case.accuracy else ""),
         "Basis": case.multiscale.basis,
         "Order": str(plan.order),
-        **sizes,
         "Blocks": f"{grid}, about {plan.new_block.sum():,.0f} distinct",
         "Load cases": str(len(case.load_cases)),
         **({"Vibration": f"{case.vibration.modes} modes"} if case.vibration else {}),
@@ -106,6 +122,23 @@ def check(case: Case, team: Team, picture: Path | None = None) -> dict[str, str]
         "Memory": f"about {needed / 1e9:,.2f} GB on {team.size} rank{'s' * (team.size > 1)}, "
         f"of {available / 1e9:,.1f} GB{fits}",
     }
+
+
+def _forces(solid: Solid, case: Case) -> dict[str, str]:
+    forces: dict[str, Any] = {}
+    for some in map(dict, batched(case.load_cases.items(), _CASES_AT_ONCE)):
+        resultants = zip(*LoadVectors(solid, some).resultants(), strict=True)
+        forces.update(zip(some, resultants, strict=True))
+    return describe_forces(forces)
+
+
+def _unmeshed(body: Body, case: Case) -> dict[str, str]:
+    """Not collective: rank 0 alone has the holes."""
+    # Imported late: Gmsh needs system libraries that a ready mesh can do without.
+    from perfora.geometry.box.mesher import Box
+
+    assert isinstance(body, Box)
+    return describe_unmeshed_box(case, len(body.holes), body.solid_share())
 
 
 def _draw(solid: Solid, case: Case, path: Path) -> None:

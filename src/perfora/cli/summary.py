@@ -7,22 +7,17 @@ from typing import Any
 from rich.console import Console
 from rich.table import Table
 
+from perfora.analysis.large_displacements import beyond_linear_theory
 from perfora.analysis.static import within
 from perfora.case import Case
 from perfora.cli.advice import explain_misses
 from perfora.cli.answers import tables_of_answers, verdicts_on_answers
+from perfora.cli.description import applied_forces, describe_body, describe_forces, describe_model
 from perfora.cli.tabulating import percent, table
 from perfora.errors import format_point
 from perfora.multiscale.online import Step
 
 _CASES_SHOWN, _POINTS_SHOWN = 12, 4
-
-
-def describe_sizes(volume: float, supports: Mapping[str, float], dimension: int) -> dict[str, str]:
-    """Lines, by their headings, that show which body was read."""
-    whole, part = ("Area", "length") if dimension == 2 else ("Volume", "area")
-    sizes = "; ".join(f"{name}: {part} {size:.6g}" for name, size in supports.items())
-    return {whole: f"{volume:.7g}", "Supports": sizes or "none"}
 
 
 def print_summary(screen: Console, report: Mapping[str, Any], case: Case) -> None:
@@ -31,14 +26,14 @@ def print_summary(screen: Console, report: Mapping[str, Any], case: Case) -> Non
         _print_cases(screen, cases)
     for part in tables_of_answers(report):
         screen.print(part)
-    screen.print(_sizes(report), "", sep="\n")
+    screen.print(_sizes(report, case), "", sep="\n")
     lines = [*(_verdict(report, case) if cases else ()), *verdicts_on_answers(report, case)]
     lines[:0] = _on_rims(cases)
     if (first := next(iter(cases.values()), None)) and first["singular_count"]:
         lines.insert(0, _singular_points(first))
     if case.accuracy and report["refinement"][-1]["accuracy"] > case.accuracy:
         lines.append(f"NOT CONVERGED: {report['notices'][-1]}")
-    for line in lines:
+    for line in (*lines, *beyond_linear_theory(cases, case)):
         screen.print(line, soft_wrap=True)
 
 
@@ -72,10 +67,11 @@ def _print_cases(screen: Console, cases: Mapping[str, Any]) -> None:
         screen.print(_history(*cases.values()))
 
 
-def _sizes(report: Mapping[str, Any]) -> Table:
+def _sizes(report: Mapping[str, Any], case: Case) -> Table:
     facts = report["multiscale"]
     grid = " x ".join(map(str, facts["grid"]))
-    lines = describe_sizes(report["volume"], report["support_sizes"], len(facts["grid"]))
+    lines = describe_body(report) | describe_forces(applied_forces(report["cases"]))
+    lines |= describe_model(case, len(report["size"]))
     lines["Unknowns"] = f"{report['unknowns']:,}, of order {report['order']}"
     lines["Blocks"] = f"{report['blocks']:,} of {grid}, {facts['distinct_blocks']:,} distinct"
     lines["Basis"] = facts["basis"]

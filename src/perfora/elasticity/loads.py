@@ -2,7 +2,7 @@
 
 from collections import deque
 from collections.abc import Iterator, Mapping, Sequence
-from itertools import groupby
+from itertools import chain, groupby
 from operator import attrgetter
 
 import numpy as np
@@ -65,6 +65,18 @@ class LoadVectors:
                     self._solid.batches, self.body(), self.surface(), strict=True
                 )
             ]
+
+    def resultants(self) -> tuple[Floats, Floats]:
+        """The sum (k, d) of the nodal forces, and that (k,) of their sizes. Collective."""
+        d = self._solid.grid.dimension
+        sums = np.zeros((2, d, self.columns))
+        with self.team.together():
+            for part in chain(self.body(), self.surface()):
+                if part is not None:
+                    nodal = part.reshape(-1, d, *part.shape[1:])
+                    sums += nodal.sum(axis=(0, 2)), np.abs(nodal).sum(axis=(0, 2))
+        net, gross = self.team.reduce(sums)
+        return net.T, gross.sum(axis=0)
 
     def check(self) -> None:
         """Raise InputError if a formula is not finite somewhere. Collective."""

@@ -1,9 +1,10 @@
 """A folder that one run at a time may fill, and that never shows half a result."""
 
 import fcntl
+import json
 import shutil
 from collections.abc import Iterable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from perfora.errors import InputError
@@ -19,6 +20,9 @@ PICTURES = (
     "strains.png",
     "young.png",
 )
+PREVIOUS = "results.previous"
+"""Where a finished run's results wait while the folder holds those of an unfinished one."""
+
 _RESULTS = ("solution.h5", "solution.xdmf", "case.yaml", "results.json")  # The last marks the set.
 _PARTIAL, _COMPLETE, _ARRIVING, _EARLIER = ".partial", ".complete", ".arriving", ".earlier"
 
@@ -54,7 +58,7 @@ class Folder:
     """
 
     def __init__(self, path: Path, team: Team, inputs: Iterable[Path] = ()) -> None:
-        self.path, self._team = path, team
+        self.path, self.team = path, team
         team.on_root(lambda: self._prepare(inputs))
 
     def _prepare(self, inputs: Iterable[Path]) -> None:
@@ -72,6 +76,10 @@ class Folder:
         with writing(self.path):
             self._swap()  # In case the last run was killed in the middle of its own.
 
+    def has_finished_results(self) -> bool:
+        """Whether it has those of a run that came to its end, be it in `PREVIOUS`."""
+        return self.team.on_root(lambda: any(map(_is_finished, (self.path, self.path / PREVIOUS))))
+
     @contextmanager
     def staging(self) -> Iterator[Path]:
         """A hidden folder whose files replace the earlier results if all goes well."""
@@ -86,12 +94,12 @@ class Folder:
                 staging.rename(self.path / _COMPLETE)
                 self._swap()
 
-        self._team.on_root(begin)
+        self.team.on_root(begin)
         try:
             yield staging
-            self._team.on_root(publish)
+            self.team.on_root(publish)
         finally:
-            if self._team.rank == 0:
+            if self.team.rank == 0:
                 shutil.rmtree(staging, ignore_errors=True)
 
     def _swap(self) -> None:
@@ -101,6 +109,26 @@ class Folder:
             earlier.mkdir(exist_ok=True)
             move(reversed((*PICTURES, *_RESULTS)), self.path, earlier)
             complete.rename(self.path / _ARRIVING)
-        move(_RESULTS, self.path / _ARRIVING, self.path)
+        if (self.path / _ARRIVING).is_dir():
+            move(_RESULTS, self.path / _ARRIVING, self.path)
+            if _is_finished(self.path):
+                self._remove_previous()
+            elif _is_finished(earlier):
+                (self.path / PREVIOUS).mkdir(exist_ok=True)
+                move((*PICTURES, *_RESULTS), earlier, self.path / PREVIOUS)
         for leftover in (_ARRIVING, _EARLIER):
             shutil.rmtree(self.path / leftover, ignore_errors=True)
+
+    def _remove_previous(self) -> None:
+        """Any file that the user has put there stays."""
+        with suppress(OSError):
+            for name in reversed((*PICTURES, *_RESULTS)):
+                (self.path / PREVIOUS / name).unlink(missing_ok=True)
+            (self.path / PREVIOUS).rmdir()
+
+
+def _is_finished(folder: Path) -> bool:
+    try:
+        return not json.loads((folder / "results.json").read_bytes()).get("interrupted")
+    except (OSError, ValueError, AttributeError):
+        return False

@@ -3,8 +3,10 @@
 import json
 from collections.abc import Mapping
 from dataclasses import asdict
+from pathlib import Path
 from typing import Any
 
+from perfora.analysis.large_displacements import beyond_linear_theory
 from perfora.analysis.static import Solution
 from perfora.case import dump_case
 from perfora.parallel.meters import peak_memory
@@ -13,7 +15,7 @@ from perfora.storage.field_file import write_xdmf
 from perfora.storage.files import write_text
 from perfora.storage.folder import CASE_HEADER, Folder
 
-FORMAT = 3
+FORMAT = 4
 
 
 def report(solution: Solution) -> dict[str, Any]:
@@ -29,30 +31,41 @@ def report(solution: Solution) -> dict[str, Any]:
         }
     )
     seconds = team.comm.bcast({**seconds, "total": sum(seconds.values())})
+    cases = {name: asdict(case) for name, case in solution.cases.items()}
+    large = beyond_linear_theory(cases, solution.case)
     return {
         "format": FORMAT,
+        "interrupted": False,
         "versions": versions(),
         **offline.facts,
         "multiscale": offline.facts["multiscale"] | solution.facts,
-        "notices": list(dict.fromkeys([*offline.facts["notices"], *solution.notices])),
+        "notices": list(dict.fromkeys([*offline.facts["notices"], *large, *solution.notices])),
         "refinement": solution.rounds,
         "ranks": team.size,
         "peak_memory_mb": round(sum(rank["peak_memory_mb"] for rank in ranks), 1),
         "seconds": {stage: round(value, 4) for stage, value in seconds.items()},
         "per_rank": ranks,
-        "cases": {name: asdict(case) for name, case in solution.cases.items()},
+        "cases": cases,
         **{name: asdict(answer) for name, answer in solution.answers.items()},
     }
 
 
 def is_converged(report: Mapping[str, Any]) -> bool:
     """Whether every answer in the contents of a results.json is as good as was asked."""
+    return all(answer["converged"] for answer in _answers(report))
+
+
+def _answers(report: Mapping[str, Any]) -> list[dict[str, Any]]:
     others = (report[key] for key in ("vibration", "effective") if key in report)
-    return all(answer["converged"] for answer in (*report["cases"].values(), *others))
+    return [*report["cases"].values(), *others]
 
 
-def write_result(solution: Solution, folder: Folder) -> dict[str, Any]:
-    """Replace the results in a folder, and return what results.json now holds. Collective."""
+def write_result(solution: Solution, folder: Folder, interruption: str = "") -> dict[str, Any]:
+    """Replace the results in a folder, and return what results.json now holds. Collective.
+
+    Args:
+        interruption: if the run has more to do, the notice for whoever finds these results.
+    """
     solid, region = solution.offline.solid, solution.case.output.region
     with folder.staging() as staging:
         with solution.stopwatch.stage("output"):
@@ -60,14 +73,19 @@ def write_result(solution: Solution, folder: Folder) -> dict[str, Any]:
                 path, shown = staging / "solution.xdmf", folder.path / "solution.xdmf"
                 write_xdmf(path, shown, solid.share, solid, solution.fields, region)
         contents = report(solution)
+        if interruption:
+            contents |= {"interrupted": True, "notices": [*contents["notices"], interruption]}
+            for answer in _answers(contents):
+                answer["converged"] = False
 
         def write() -> None:
-            texts = {
-                "case.yaml": CASE_HEADER + dump_case(solution.case),
-                "results.json": json.dumps(contents, indent=1, allow_nan=False) + "\n",
-            }
-            for name, text in texts.items():
-                write_text(staging / name, text, folder.path / name)
+            text = CASE_HEADER + dump_case(solution.case)
+            write_text(staging / "case.yaml", text, folder.path / "case.yaml")
+            write_report(contents, staging / "results.json", folder.path / "results.json")
 
         solid.team.on_root(write)
     return contents
+
+
+def write_report(contents: Mapping[str, Any], path: Path, shown: Path | None = None) -> None:
+    write_text(path, json.dumps(contents, indent=1, allow_nan=False) + "\n", shown)

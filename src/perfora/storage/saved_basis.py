@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from perfora.analysis.accuracy import refitted
+from perfora.analysis.accuracy import OnMesh, refitted
 from perfora.analysis.intact import solve
 from perfora.analysis.offline import Offline, begin, build
 from perfora.analysis.shelf import Job
@@ -26,7 +26,11 @@ from perfora.storage.files import require_shared
 
 
 def load_or_build(
-    case: Case, team: Team, file: Path | None, like: Offline | Path | None
+    case: Case,
+    team: Team,
+    file: Path | None,
+    like: Offline | Path | None,
+    on_mesh: OnMesh | None = None,
 ) -> tuple[Offline, Solution | None]:
     """The basis in `file` if that exists; else a new one, which is saved there. Collective.
 
@@ -46,7 +50,7 @@ def load_or_build(
     offline, solution = build(job, earlier, saved=bool(file or isinstance(like, Path))), None
     if file:
         if case.accuracy:
-            solution = solve(offline, offline.case)
+            solution = solve(offline, offline.case, on_mesh)
             offline = solution.offline
         with (solution or job).stopwatch.stage("output"):
             save(offline, file, replace=False)

@@ -36,6 +36,18 @@ def nodes_in_all(tiling: Tiling) -> int:
     return round(_SEAMS[dimension] * _integrals(tiling, np.divide(outer, tiling.grid.shape)).sum())
 
 
+def share_outside_holes(tiling: Tiling) -> float:
+    """Of the box, to about half a percent."""
+    grid, counts = tiling.grid, np.diff(tiling.starts)
+    count = int(np.clip(10 * _SAMPLES // max(counts.mean(), 1), 2**12, _SAMPLES_AT_ONCE))
+    points = evenly_spread(np.arange(count), grid.dimension) * grid.shape
+    tiles = grid.number(points.astype(int))
+    sample, row = ranges(counts[tiles])
+    holes = tiling.seen[tiling.starts[tiles][sample] + row]
+    inside = holes.distances((points % 1 * tiling.extent)[sample, None])[:, 0] < 0
+    return 1 - len(np.unique(sample[inside])) / count
+
+
 def evenly_spread(numbers: Ints, dimension: int) -> Floats:
     """(..., d): points of a sequence that fills the unit square or cube."""
     return (0.5 + numbers[..., None] * _STRIDES[dimension]) % 1

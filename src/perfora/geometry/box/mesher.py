@@ -12,7 +12,7 @@ from perfora.case.schema import Geometry
 from perfora.errors import InputError, PerforaError
 from perfora.geometry.blocks import Block
 from perfora.geometry.box import triangles
-from perfora.geometry.box.census import nodes_by_tile, nodes_in_all
+from perfora.geometry.box.census import nodes_by_tile, nodes_in_all, share_outside_holes
 from perfora.geometry.box.fill import MeshingFailed
 from perfora.geometry.box.joining import Joined, join, key_offsets
 from perfora.geometry.box.projection import skin_of
@@ -107,6 +107,10 @@ class Box:
             team.notice(f"geometry.holes: {astray:,} of {len(self.holes):,} lie outside the box.")
         return blocks
 
+    def solid_share(self) -> float:
+        """About how much of the box the holes leave. Only rank 0 can tell."""
+        return share_outside_holes(self._small_tiles())
+
     def _place(self, geometry: Geometry) -> tuple[Floats, int]:
         """Fill `holes`, and return their periods and their number."""
         entries = place(geometry.holes, self.lower, self.upper)
@@ -143,12 +147,15 @@ class Box:
         return Tiling.of(self.holes, tiles, self._sizes, self._periodic)
 
     def _count_nodes(self) -> int:
-        """The estimate on tiles that see a few holes each."""
+        return nodes_in_all(self._small_tiles())
+
+    def _small_tiles(self) -> Tiling:
+        """For estimates: tiles that see a few holes each."""
         lengths = self.upper - self.lower
         step = (lengths.prod() / max(len(self.holes) / 2, 1)) ** (1 / len(lengths))
         shape = np.maximum(lengths // max(step, 4 * self._sizes.bulk), 1).astype(int)
         tiles = Grid.over(self.lower, self.upper, tuple(shape.tolist()))
-        return nodes_in_all(self._tiling(tiles))
+        return self._tiling(tiles)
 
     def _triangulate(self, tiling: Tiling, numbers: Ints, grid: Grid, team: Team) -> None:
         """Mesh those of some tiles whose like has not been meshed yet."""

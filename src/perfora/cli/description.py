@@ -1,0 +1,93 @@
+"""What was read and assumed, as lines by their headings, for `check` and for a run's summary."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from perfora.case import Case
+from perfora.errors import format_point
+
+_CASES_SHOWN = 12
+_ROUNDING = 1e-9
+_WHOLES = {"box": "the box", "outline": "the area within the outline", "hull": "the convex hull"}
+_PLANES = {
+    "stress": "plane stress, as in a thin sheet",
+    "strain": "plane strain, as in a long body",
+}
+
+
+def describe_body(facts: Mapping[str, Any]) -> dict[str, str]:
+    """Of the keys of results.json that `Measures.facts` gives."""
+    flat = len(facts["size"]) == 2
+    whole, part = ("Area", "length") if flat else ("Volume", "area")
+    sizes = "; ".join(f"{name}: {part} {size:.6g}" for name, size in facts["support_sizes"].items())
+    return {
+        "Size": _size(facts["size"]),
+        whole: f"{facts['volume']:.7g}",
+        "Holes": _holes(facts["holes"], facts["cavities"]),
+        _openness(facts["size"]): f"{facts['porosity']:.1%} of {_WHOLES[facts['porosity_of']]}",
+        "Supports": sizes or "none",
+    }
+
+
+def describe_unmeshed_box(case: Case, holes: int, solid: float) -> dict[str, str]:
+    """Of a box that is known only by its number of `holes`, and the share that they leave."""
+    size, lattice = case.geometry.box or (), case.geometry.lattice
+    porosity = 1 - solid * (lattice.density if lattice else 1)
+    return {
+        "Size": _size(size),
+        "Holes": f"{holes:,} placed" + (f" in a {lattice.type} lattice" if lattice else ""),
+        _openness(size): f"about {porosity:.0%} of the box",
+        **({"Net force": "unknown without a mesh"} if case.load_cases else {}),
+    }
+
+
+def describe_forces(forces: Mapping[str, tuple[Iterable[float], float]]) -> dict[str, str]:
+    """Of each load case's resultant, with the scale of its forces, by which rounding is told."""
+    lines = []
+    for name, (force, scale) in list(forces.items())[:_CASES_SHOWN]:
+        text = format_point(f if abs(f) > _ROUNDING * scale else 0 for f in force)
+        lines.append(f"{name}: {text}" if len(forces) > 1 else text)
+    if len(forces) > _CASES_SHOWN:
+        lines.append(f"and {len(forces) - _CASES_SHOWN} more")
+    return {"Net force": "; ".join(lines)} if lines else {}
+
+
+def applied_forces(cases: Mapping[str, Any]) -> dict[str, tuple[Iterable[float], float]]:
+    """What `describe_forces` takes, from the `cases` of a results.json."""
+    forces: dict[str, tuple[Iterable[float], float]] = {}
+    for name, entry in cases.items():
+        force, motion = entry["applied_force"], entry["max_displacement"]
+        working = 2 * entry["strain_energy"] / motion if motion else 0
+        forces[name] = force, max(working, float(np.linalg.norm(force)))
+    return forces
+
+
+def describe_model(case: Case, dimension: int) -> dict[str, str]:
+    """What a plane model assumes."""
+    if dimension == 3:
+        return {}
+    parts = [_PLANES[case.material[0].plane]]
+    if case.load_cases:
+        parts.append("forces and energies are per unit thickness")
+    if case.vibration:
+        parts.append("frequencies are in-plane only")
+    return {"Model": "; ".join(parts)}
+
+
+def _size(sides: Sequence[float]) -> str:
+    return " x ".join(f"{side:.6g}" for side in sides)
+
+
+def _openness(sides: Sequence[float]) -> str:
+    return "Open area" if len(sides) == 2 else "Porosity"
+
+
+def _holes(holes: int | None, cavities: int | None) -> str:
+    if cavities is None:
+        return f"{holes:,} inside the outline"
+    closed = f"{cavities:,} closed"
+    if holes is None:
+        return f"{closed}; open ones are not counted"
+    return f"{holes:,} through the body, {closed}"
