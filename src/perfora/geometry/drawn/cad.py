@@ -1,27 +1,26 @@
 """STEP, IGES and BREP files: solids, or flat faces as a body in 2D."""
 
-import re
 from collections import defaultdict
 from functools import partial
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from perfora.case.schema import Geometry
 from perfora.errors import InputError
-from perfora.geometry.drawn.generation import Entity, Part, mesh_model
+from perfora.geometry.drawn.cad_names import Names, meaningful, named_entities, shown
+from perfora.geometry.drawn.generation import Part, mesh_model
+from perfora.geometry.drawn.marks import Entity, marks_of
 from perfora.geometry.drawn.references import CUT_SHORT, is_cut_short, referenced
 from perfora.geometry.drawn.sewing import sew_solids
-from perfora.geometry.drawn.step_names import colour_number, painted
+from perfora.geometry.drawn.step.assembly import placed_bodies
+from perfora.geometry.drawn.step.labels import Labels, import_externals, step_labels
 from perfora.geometry.imported.isolation import confined
 from perfora.geometry.imported.listing import Listing, Notify
 from perfora.geometry.session import gmsh, gmsh_errors, gmsh_model
 
 _FORMATS = {".step": "step", ".stp": "step", ".iges": "iges", ".igs": "iges"}
-# What exporters call a shape that has no name.
-_NO_NAME = re.compile(r"|Shapes|NONE|SOLID|SHELL|FACE|EDGE|COMPOUND|Open CASCADE .*|=>.*|\d+")
 
 
 def read_cad(path: Path, geometry: Geometry, notify: Notify, periodic: bool = False) -> Listing:
@@ -42,37 +41,92 @@ def _mesh(path: Path, geometry: Geometry, periodic: bool, notify: Notify) -> Lis
         # This means millimetres. Naming them fails if no STEP file has been read yet.
         gmsh.option.setString("Geometry.OCCTargetUnit", "")
         with gmsh_errors(f"It is damaged, or is no {kind.upper()} file. Export it again."):
-            labels = _load(path, kind)
+            gmsh.model.occ.importShapes(str(path), highestDimOnly=False, format=kind)
+            gmsh.model.occ.synchronize()
+            names = _step_names(path, notify) if kind == "step" else {}
         with gmsh_errors("Try another mesh_size, or repair the shape in a CAD program."):
+            if _needs_sewing():
+                names = _sew(names, notify)
             dimension = _keep_body(notify)
-            groups = _join(dimension, labels, notify)
+            groups = _join(dimension, names, notify)
             bodies = gmsh.model.getEntities(dimension)
             notify(_summary(kind, dimension))
             measure = sum(abs(gmsh.model.occ.getMass(*body)) for body in bodies)
             return mesh_model(geometry, notify, Part(measure, groups), periodic)
 
 
-def _load(path: Path, kind: str) -> list[str]:
-    """Returns the names that the colours of the faces stand for."""
-    labels: list[str] = []
-    with TemporaryDirectory() as folder:
-        if kind == "step" and not referenced(path):  # a copy would not find the other files
-            text, labels = painted(path.read_bytes().decode(errors="surrogateescape"))
-            if labels:
-                (path := Path(folder, path.name)).write_bytes(text.encode(errors="surrogateescape"))
-        gmsh.model.occ.importShapes(str(path), highestDimOnly=False, format=kind)
+def _step_names(path: Path, notify: Notify) -> Names:
+    """The names of the solids and faces, once parts from other files are in and hidden ones out."""
+    try:
+        placed = placed_bodies(path)
+    except (LookupError, TypeError, ValueError, AttributeError):
+        # OpenCASCADE has made a shape of it, so a record that breaks the standard is no bar.
+        notify(
+            "its product structure is not as the standard has it, so its faces have no names, and "
+            "hidden parts count as shown. Pick faces by number, or export it again."
+        )
+        placed = []
+    read = {body.records.path for body, _ in placed}
+    for file in referenced(path):
+        if file.suffix.lower() in (".step", ".stp") and file not in read and not referenced(file):
+            notify(f"left out {file.name}, which it names but does not place as a part.")
+    import_externals(placed)
+    labels = step_labels(placed)
+    if lost := meaningful(labels.lost):
+        notify(
+            f"some faces named {shown(lost)} are not where the file puts them, so these names "
+            "pick nothing. Pick the faces by number, or export the assembly as one part."
+        )
+    _remove_hidden(labels, notify)
+    return {one: ["" if n in lost else n for n in own] for one, own in labels.names.items()}
+
+
+def _remove_hidden(labels: Labels, notify: Notify) -> None:
+    # Hidden faces beside a solid are left out anyway, as all loose faces are.
+    dimension = gmsh.model.getDimension()
+    if not (hidden := [one for one in labels.hidden if one[0] == dimension]):
+        return
+    noun = "solid" if dimension == 3 else "face"
+    if len(hidden) == len(gmsh.model.getEntities(dimension)):
+        notify(f"every {noun} in it is marked as hidden, so all are taken for the body.")
+        return
+    names = [(meaningful(labels.names[one]) or [str(one[1])])[-1] for one in hidden]
+    notify(
+        f"left out {len(hidden)} hidden {noun}{'s' * (len(hidden) > 1)}: {shown(names)}. To keep "
+        f"a {noun}, show it in the CAD program and export again."
+    )
+    gmsh.model.occ.remove(hidden, recursive=True)
     gmsh.model.occ.synchronize()
-    return [label.encode(errors="replace").decode() for label in labels]
 
 
-def _keep_body(notify: Notify) -> int:
-    """Leave only the solids, or else the faces if they are flat. Returns their dimension."""
+def _needs_sewing() -> bool:
     if not gmsh.model.getEntities(2):
         raise InputError(
             "holds no solid and no face. Export the part as a solid, or a flat outline as DXF."
         )
-    if not gmsh.model.getEntities(3) and not _is_flat():
-        sew_solids(notify)
+    return not gmsh.model.getEntities(3) and not _is_flat()
+
+
+def _sew(names: Names, notify: Notify) -> Names:
+    """Sewing numbers the faces anew. A solid takes over the part names that all its faces share."""
+    loose = gmsh.model.getEntities(2)
+    before = KDTree(marks_of(loose)) if names else None
+    sew_solids(notify)
+    if before is None:
+        return {}
+    faces = gmsh.model.getEntities(2)
+    origins = before.query(marks_of(faces))[1]
+    sewn = {face: names.get(loose[row], []) for face, row in zip(faces, origins, strict=True)}
+    for solid in gmsh.model.getEntities(3):
+        sides = [(2, face) for face in gmsh.model.getAdjacencies(*solid)[1].tolist()]
+        sewn[solid] = [n for n in sewn[sides[0]][1:] if all(n in sewn[side] for side in sides)]
+        for side in sides:
+            sewn[side] = [name for name in sewn[side] if name not in sewn[solid]]
+    return sewn
+
+
+def _keep_body(notify: Notify) -> int:
+    """Leave only the solids, or else the faces. Returns their dimension."""
     dimension = gmsh.model.getDimension()
     for level in reversed(range(dimension)):
         entities = gmsh.model.getEntities(level)
@@ -95,11 +149,11 @@ def _is_flat() -> bool:
     return bool(spreads[2] < 1e-6 * spreads[0])
 
 
-def _join(dimension: int, labels: list[str], notify: Notify) -> dict[tuple[int, str], set[int]]:
+def _join(dimension: int, known: Names, notify: Notify) -> dict[tuple[int, str], set[int]]:
     """Make bodies that touch share their boundary. Returns the groups, as the file has them."""
     bodies = gmsh.model.getEntities(dimension)
     originals = bodies + gmsh.model.getEntities(dimension - 1)
-    names = [_names(entity, labels) for entity in originals]
+    names = named_entities(originals, known, notify).values()
     pieces = [[entity] for entity in originals]
     if len(bodies) > 1:
         pieces = _fragment(originals, dimension - 1)
@@ -116,33 +170,16 @@ def _join(dimension: int, labels: list[str], notify: Notify) -> dict[tuple[int, 
 
 def _fragment(originals: list[Entity], level: int) -> list[list[Entity]]:
     """The pieces of each. Gmsh lists none for a side that stays whole, so that is looked for."""
-    occ = gmsh.model.occ
-
-    def mark(side: Entity) -> list[float]:
-        return [*occ.getCenterOfMass(*side), abs(occ.getMass(*side)) ** (1 / level)]
-
-    before = {entity: mark(entity) for entity in originals if entity[0] == level}
-    pieces = occ.fragment(originals, [])[1]
-    occ.synchronize()
+    old = [entity for entity in originals if entity[0] == level]
+    before = dict(zip(old, marks_of(old), strict=True))
+    pieces = gmsh.model.occ.fragment(originals, [])[1]
+    gmsh.model.occ.synchronize()
     sides = gmsh.model.getEntities(level)
-    after = KDTree([mark(side) for side in sides])
+    after = KDTree(marks_of(sides))
     return [
         some or ([sides[after.query(before[entity])[1]]] if entity in before else [entity])
         for entity, some in zip(originals, pieces, strict=True)
     ]
-
-
-def _names(entity: Entity, labels: list[str]) -> list[str]:
-    """Its number and its own name; for a body, also those of the assemblies that hold it."""
-    path = [name.strip().replace('"', "'") for name in gmsh.model.getEntityName(*entity).split("/")]
-    if entity[0] < gmsh.model.getDimension():  # Gmsh may give a face the name of its solid
-        owners = [(entity[0] + 1, tag) for tag in gmsh.model.getAdjacencies(*entity)[0]]
-        taken = {gmsh.model.getEntityName(*owner).split("/")[-1].strip() for owner in owners}
-        path = [name for name in path[-1:] if name not in taken]
-    number = colour_number(gmsh.model.getColor(*entity)) if entity[0] == 2 else None
-    if number is not None:
-        path += [name.replace('"', "'") for name in labels[number : number + 1]]
-    return [str(entity[1]), *(name for name in path if not _NO_NAME.fullmatch(name))]
 
 
 def _summary(kind: str, dimension: int) -> str:

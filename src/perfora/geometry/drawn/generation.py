@@ -10,6 +10,7 @@ from scipy.spatial import KDTree
 
 from perfora.case.schema import Geometry
 from perfora.errors import InputError
+from perfora.geometry.drawn.marks import Entity
 from perfora.geometry.drawn.pairing import generate_alike, wants_pairing
 from perfora.geometry.drawn.true_shape import model_skin
 from perfora.geometry.imported.listing import Elements, Listing, Notify
@@ -17,9 +18,6 @@ from perfora.geometry.imported.msh import read_msh
 from perfora.geometry.imported.tidy import tidy
 from perfora.geometry.session import gmsh
 from perfora.geometry.whole import WholeMesh
-
-type Entity = tuple[int, int]
-"""A dimension and a tag."""
 
 SCRIPT_SIZES = {
     "Mesh.MeshSizeMin": 0,
@@ -71,8 +69,8 @@ def mesh_model(
         raise InputError("defines no surface or volume. Add a Plane Surface or a Volume.")
     if part:
         _size_part(part, geometry, dimension, notify)
-        for (level, name), tags in part.groups.items():
-            gmsh.model.addPhysicalGroup(level, sorted(tags), name=name)
+        for number, ((level, _), tags) in enumerate(part.groups.items(), start=1):
+            gmsh.model.addPhysicalGroup(level, sorted(tags), number)
     elif geometry.mesh_size:
         _replace_sizes(geometry.mesh_size)
 
@@ -102,7 +100,7 @@ def mesh_model(
     listing = _saved(dimension)
     if listing.dimension == dimension:
         listing = replace(listing, skin=model_skin(listing))
-    return _with_names_only(listing, part) if part else listing
+    return _with_names(listing, part) if part else listing
 
 
 def _replace_sizes(size: float) -> None:
@@ -176,12 +174,12 @@ def _saved(dimension: int) -> Listing:
         return read_msh(Path(folder, "body.msh"))
 
 
-def _with_names_only(listing: Listing, part: Part) -> Listing:
-    """Without the numbers that Gmsh gave to the groups, which mean nothing to the user."""
+def _with_names(listing: Listing, part: Part) -> Listing:
+    """The groups went through Gmsh by number, since its files cannot hold every name."""
+    names = {str(number): name for number, (_, name) in enumerate(part.groups, start=1)}
 
     def named(batch: Elements) -> Elements:
-        level = batch.shape.dimension
-        groups = {name: rows for name, rows in batch.groups.items() if (level, name) in part.groups}
+        groups = {names[number]: rows for number, rows in batch.groups.items()}
         return replace(batch, groups=groups)
 
     return replace(listing, elements=[named(batch) for batch in listing.elements])
