@@ -7,6 +7,7 @@ import numpy as np
 from perfora.case import limits
 from perfora.case.lists.drill_numbers import Notation
 from perfora.case.lists.entries import Fault, HoleList
+from perfora.case.mistakes import listed
 from perfora.case.text import quoted
 
 _NUMBER = r"[-+]?(?:\d{1,20}(?:\.\d{0,20})?|\.\d{1,20})"
@@ -26,6 +27,10 @@ _UNSUPPORTED = {
     "cutter compensation": r"G4[12]",
     "a canned pattern or text": r"G8[237]|M9[78]",
 }
+_RAISED = (
+    "After G00 the tool moves above the sheet: put G05 before holes to drill, "
+    "and M15 before a route."
+)
 
 
 def is_excellon(lines: list[str]) -> bool:
@@ -42,8 +47,14 @@ def read_excellon(lines: list[str], dimension: int) -> HoleList:
         if machine.slots and dimension == 3:
             raise Fault(index, "this is a slot, and slots are cut in 2D only. Remove it.")
     if not machine.balls and not machine.slots:
+        if machine.idle_moves:
+            raise Fault(machine.idle_moves[0], f"the drill file cuts nothing. {_RAISED}")
         raise Fault(0, "the drill file holds no holes. Export the layer that has them.")
     remarks = [machine.notation.assumption(machine.unit)]
+    if idle := [f"T{tool}" for tool in sorted(machine.offered - machine.used)]:
+        remarks.append(f"nothing is cut with {listed(idle)}. Check that no holes are missing.")
+    if moves := machine.idle_moves:
+        remarks.append(f"{len(moves)} position(s) cut nothing, from line {moves[0] + 1}. {_RAISED}")
     if not machine.ended:
         remarks.append("it does not end with M30, so it may have been cut short.")
     if machine.result_unit == "inch":
@@ -61,6 +72,10 @@ class _Machine:
         self.stated_unit = ""  # Tools may be defined before the header names a unit.
         self.tools: dict[int, tuple[float, str]] = {}
         self.tool: int | None = None
+        self.offered: set[int] = set()  # the tools that are defined or chosen
+        self.used: set[int | None] = set()
+        self.idle_moves: list[int] = []  # the lines that look like cuts, while the tool is raised
+        self.arrival = -1  # the line of the last move
         self.position = self.zero = 0j
         self.in_header = self.incremental = self.routing = self.lowered = self.ended = False
         self.balls: list[tuple[float, ...]] = []
@@ -84,7 +99,7 @@ class _Machine:
         elif command in ("M14", "M15", "M16", "M17"):
             self.lowered = command in ("M14", "M15")
             if self.lowered:
-                self._cut(self.position)
+                self._plunge()
         elif re.fullmatch(f"M[03]0{_AT}", command):
             self.ended = True
         elif not _HARMLESS.fullmatch(command):
@@ -100,6 +115,8 @@ class _Machine:
             if "." not in size[1] and len(size[1]) > 2:
                 raise Fault(self.index, f"the diameter {size[1]} has no decimal point. Add one.")
             self.tools[number] = float(size[1]), self.stated_unit and self.unit
+        if number:  # T0 puts the tool away.
+            self.offered.add(number)
         if not (self.in_header and settings):
             self.tool = number
 
@@ -121,6 +138,14 @@ class _Machine:
                 self._cut(self._advance(end_x, end_y))
             elif (x or y) and (self.lowered or not self.routing):
                 self._cut(start if self.routing else self.position)
+            elif (x or y) and code not in ("G00", "G0"):
+                self.idle_moves.append(self.index)
+            self.arrival = self.index
+
+    def _plunge(self) -> None:
+        if self.idle_moves[-1:] == [self.arrival]:  # That move led to the start of this route.
+            self.idle_moves.pop()
+        self._cut(self.position)
 
     def _advance(self, x: str | None, y: str | None) -> complex:
         """Go to a point, and return the one that was left."""
@@ -149,6 +174,7 @@ class _Machine:
             tool = f"tool T{self.tool} has no diameter" if self.tool else "no tool is chosen"
             raise Fault(self.index, f"{tool}. Define it, as in T1C0.8, and choose it with T1.")
         self._require_room(1)
+        self.used.add(self.tool)
         width, end = self._converted(size, unit or self.stated_unit or self.unit), self.position
         if start == end:
             self.balls.append((end.real, end.imag, width / 2))

@@ -7,11 +7,10 @@ from dataclasses import dataclass
 from perfora.case.lists.columns import SEPARATORS, cells, is_decoration
 from perfora.case.lists.decimals import numbers_in
 from perfora.case.lists.entries import Fault
-from perfora.case.lists.hole_list import table_rows
+from perfora.case.lists.rows import TITLES, table_rows
 from perfora.case.text import quoted
 from perfora.runtime.arrays import Floats
 
-_TITLES = 50  # the most lines above a header
 _WORDS = re.compile(r"(?<![\d.])[A-Za-z]")
 _ALIGNED = "  "  # stands for any run of two or more blanks
 
@@ -28,7 +27,7 @@ class Headed:
     @classmethod
     def candidates(cls, lines: list[str]) -> Iterator["Headed"]:
         """Each of the first lines that has words, split in each way."""
-        for index, line in table_rows(lines[:_TITLES]).items():
+        for index, line in table_rows(lines[:TITLES]).items():
             for separator in (*SEPARATORS[:-1], _ALIGNED, " ") if _WORDS.search(line) else ():
                 if len(names := _cells(line, separator)) >= 3:
                     yield cls(lines, index, separator, names)

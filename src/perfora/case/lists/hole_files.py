@@ -9,6 +9,7 @@ from perfora.case.lists.entries import Fault, HoleList
 from perfora.case.lists.excellon import is_excellon, read_excellon
 from perfora.case.lists.hole_list import read_table
 from perfora.case.lists.particles import read_particles
+from perfora.case.lists.rows import with_cells_joined, with_labels_quoted
 from perfora.case.lists.workbooks import is_workbook, read_sheet
 from perfora.case.text import read_text
 from perfora.errors import InputError
@@ -17,21 +18,15 @@ from perfora.runtime.arrays import Floats
 
 def read_hole_list(path: Path, dimension: int) -> HoleList:
     """The holes in a file, for a body of this dimension."""
-    place, remarks = f"{path}", list[str]()
-    if is_workbook(path):
-        name, lines = read_sheet(path, remarks.append)
-        place = f"{path}[{name}]"
-    else:
-        text = read_text(path, limits.HOLE_LIST_BYTES)
-        # Some programs leave an empty line after each row.
-        if text.count("\n") > 3 * limits.HOLES:
-            raise InputError(f"{path}: the list is over the limit of {limits.HOLES:,} holes.")
-        lines = text.split("\n")
+    remarks: list[str] = []
+    sheet = read_sheet(path, remarks.append) if is_workbook(path) else None
     try:
-        holes = _holes(lines, dimension)
+        holes = _holes(sheet.lines if sheet else _lines(path), dimension, in_cells=bool(sheet))
     except Fault as fault:
         index, reason = fault.args
-        raise InputError(f"{place}:{index + 1}: {reason}") from None
+        if sheet:
+            raise InputError(f"{path}[{sheet.name}]:{index + 1}: {sheet.cause(fault)}") from None
+        raise InputError(f"{path}:{index + 1}: {reason}") from None
     return replace(holes, remarks=(*remarks, *holes.remarks))
 
 
@@ -43,11 +38,21 @@ def read_holes(path: Path | str, dimension: int) -> Floats:
     return holes.balls
 
 
-def _holes(lines: list[str], dimension: int) -> HoleList:
+def _lines(path: Path) -> list[str]:
+    text = read_text(path, limits.HOLE_LIST_BYTES)
+    # Some programs leave an empty line after each row.
+    if text.count("\n") > 3 * limits.HOLES:
+        raise InputError(f"{path}: the list is over the limit of {limits.HOLES:,} holes.")
+    return text.split("\n")
+
+
+def _holes(lines: list[str], dimension: int, in_cells: bool) -> HoleList:
     for index, line in enumerate(lines):
         if len(line) > limits.HOLE_LIST_LINE:
             limit = f"the limit of {limits.HOLE_LIST_LINE:,} characters"
             raise Fault(index, f"the line is over {limit}. Give one hole on each line.")
     if is_excellon(lines):
         return read_excellon(lines, dimension)
-    return read_callouts(lines) or read_particles(lines, dimension) or read_table(lines, dimension)
+    lines, remarks = with_labels_quoted(with_cells_joined(lines), in_cells)
+    holes = read_callouts(lines) or read_particles(lines, dimension) or read_table(lines, dimension)
+    return replace(holes, remarks=(*remarks, *holes.remarks))

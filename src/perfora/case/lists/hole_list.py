@@ -9,16 +9,12 @@ from perfora.case import limits
 from perfora.case.lists.columns import Column, cells, columns_of, is_decoration, separator_of
 from perfora.case.lists.decimals import numbers_in, require
 from perfora.case.lists.entries import Fault, HoleList
+from perfora.case.lists.rows import COMMENT, EMPTY, table_rows
 from perfora.case.text import number_in, quoted
 from perfora.runtime.arrays import Floats
 
-# Columns named # or %Area, a label such as 'hole #1' and the error #DIV/0! start no comment.
-_COMMENT = re.compile(
-    r'(?:^\s*"?|\s(?!#\d))(?:#(?![;,]|[A-Z/0]+[!?]|N/A|NV\b|##+[;,\t])|%(?!Area)|//|!)'
-)
-_SUMMARY = re.compile(r'(?i)[\s,;|"]*(?:totals?|sum|summe|mean|average)\b(?![ _-]*[a-z])')
-_ROW_NAME = re.compile(r'\s*(?:"\d+"(?!.*"\d+")|"?[^\W\d])')  # a word, or the one quoted number
-_EMPTY = ' \t,;|"'
+# A word or a symbol, or the one quoted number.
+_ROW_NAME = re.compile(r'\s*(?:"\d+"(?!.*"\d+")|"?[^-+−.,;|"\d\s])')
 
 
 @dataclass(frozen=True)
@@ -39,29 +35,18 @@ def read_table(lines: list[str], dimension: int) -> HoleList:
     return HoleList(_holes(rows, _layout(rows, header, columns, dimension), dimension))
 
 
-def table_rows(lines: list[str]) -> dict[int, str]:
-    """The lines by index, without comments, empty rows and rows of totals."""
-    rows = {}
-    for index, line in enumerate(lines):
-        if "#" in line or "%" in line or "/" in line or "!" in line:
-            line = _COMMENT.split(line, maxsplit=1)[0]
-        if line.strip(_EMPTY) and not _SUMMARY.match(line):
-            rows[index] = line
-    return rows
-
-
 def _header(lines: list[str], rows: dict[int, str], dimension: int) -> tuple[int, list[Column]]:
     """The index and the columns of the header, which may be a comment; -1 if there is none."""
     start = next((index for index, row in rows.items() if separator_of(row)), len(lines))
     # A title full of numbers looks like a hole, so the search goes a little further.
     candidates = [*reversed(range(start)), *(i for i in range(start, start + 5) if i in rows)]
     for index in candidates:
-        line = rows.get(index) or _COMMENT.sub("", lines[index], count=1).lstrip("#% ")
+        line = rows.get(index) or COMMENT.sub("", lines[index], count=1).lstrip("#% ")
         columns = columns_of(re.sub(r"(?i)^\s*(columns|format|header)\s*:", "", line))
         named = {column.meaning for column in columns} - {None}
         if named >= {"x", "y"} and (index in rows or len(named) > 2):
             return index, columns
-    titles = [index for index in range(start) if lines[index].strip(_EMPTY)]
+    titles = [index for index in range(start) if lines[index].strip(EMPTY)]
     if titles and start < len(lines):
         _check_titles(lines, titles, rows[start], dimension)
     return -1, []
@@ -74,7 +59,7 @@ def _check_titles(lines: list[str], titles: list[int], first: str, dimension: in
     names = [name for name in cells(last, separator) if name]
     fits = len(names) == sum(map(bool, cells(first, separator)))
     known = any(column.meaning for column in columns_of(last))
-    if fits and (known or (separator != " " and not _COMMENT.match(last))):
+    if fits and (known or (separator != " " and not COMMENT.match(last))):
         raise Fault(titles[-1], f"the columns {quoted(last)} are unknown. {_naming(dimension)}")
     for index in titles:
         if re.search("diam|durchm|[ø⌀]", lines[index].casefold()):
