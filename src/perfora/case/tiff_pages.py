@@ -55,7 +55,13 @@ def main_pages(pages: Sequence[Page]) -> list[int]:
 
 def is_stack(pages: Sequence[Page]) -> bool:
     first, *others = main_pages(pages)
-    return bool(others) or declared_slices(pages[first]) > 1
+    return bool(others) or declared_slices(pages[first]) > 1 or colours_are_slices(pages[first])
+
+
+def colours_are_slices(page: Page) -> bool:
+    """Whether tifffile has taken a short axis of a scan for red, green and blue."""
+    is_scan = re.match(r'\{.*"axes": "(?i:[XYZ]{3})"', str(page.get(Tag.ImageDescription)))
+    return bool(is_scan) and first_value(page, Tag.SamplesPerPixel) > 1
 
 
 def declared_slices(page: Page) -> int:

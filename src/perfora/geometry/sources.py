@@ -9,7 +9,7 @@ from perfora.case.identity import settings_of
 from perfora.geometry.drawn.designs import SUFFIXES, design_files
 from perfora.geometry.imported.companions import companions
 from perfora.geometry.imported.readers import blaming
-from perfora.geometry.scan.stacks import slice_files
+from perfora.geometry.scan.slice_names import slice_files
 
 # Saved bases hold a checksum of what these patterns find, in this order, so that comes first.
 _NAMED_FIRST = {

@@ -19,6 +19,7 @@ from PIL.ImageOps import exif_transpose
 from perfora.case import limits
 from perfora.errors import InputError
 from perfora.geometry.image import tiffs
+from perfora.geometry.image.descriptions import description_of
 from perfora.geometry.imported.listing import Notify
 from perfora.runtime.arrays import Mask
 
@@ -27,6 +28,7 @@ _LUMA = [0.299, 0.587, 0.114]
 # Of 16-bit colour Pillow keeps the high bytes. Told the other byte order, it keeps the low ones.
 _OTHER_ORDER = {"B": "L", "L": "B", "N": "B" if sys.byteorder == "little" else "L"}
 _STRETCH = {"L;2": 85, "L;4": 17}  # from grey of few bits to 8
+_OBLONG = "has pixels {:.3g} times as tall as wide, taken as square."
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +58,8 @@ def read_shades(path: Path, notify: Notify, is_slice: bool = False) -> Shades:
         shades = next(decoded(file, tiff, remark))
         if tiff and tiff.stack:
             raise InputError("is a stack of several pages. Name it alone as geometry.image.file.")
+        if tiff and not is_slice and (stretched := description_of(tiff.page).stretch("Y")):
+            remark(_OBLONG.format(stretched))
         shades = shades if is_slice else shades.shown()
         if tiff and tiff.mask is not None:
             mask = _open(file, tiff._replace(number=tiff.mask)).resize(shades.grey.shape[::-1])
@@ -69,7 +73,7 @@ def opened(path: Path, notify: Notify) -> Iterator[tuple[BinaryIO, tiffs.Content
     remarks: list[str] = []
     with _muted(), tiffs.through_libtiff(), path.open("rb") as file:
         yield file, tiffs.contents_of(file, remarks.append), remarks.append
-    for remark in remarks:  # Only now, since a muted remark would be lost.
+    for remark in dict.fromkeys(remarks):  # Only now, since a muted remark would be lost.
         notify(remark)
 
 
@@ -77,7 +81,7 @@ def decoded(file: BinaryIO, tiff: tiffs.Contents | None, notify: Notify) -> Iter
     """The picture of an `opened` file, or each page of its stack."""
     picture, again = _open(file, tiff), _open(file, tiff)
     if stretched := _stretched(picture):
-        notify(f"has pixels {stretched:.3g} times as tall as wide, taken as square.")
+        notify(_OBLONG.format(stretched))
     if tiff is None:
         yield _page(picture, again, file, None)
         return

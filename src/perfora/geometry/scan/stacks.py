@@ -1,39 +1,24 @@
 """Scans that come as pictures: the pages of a TIFF file, or the files of a folder."""
 
-import re
 from collections.abc import Iterable, Iterator
-from math import isclose, prod
+from math import prod
 from pathlib import Path
 from typing import BinaryIO
 
 import numpy as np
 from PIL.ExifTags import Base as Tag
 
-from perfora.case.tiff_pages import IMAGE_DEPTH, declared_slices, first_value, leading_axes
+from perfora.case.tiff_pages import IMAGE_DEPTH, colours_are_slices, declared_slices, first_value
 from perfora.errors import InputError
 from perfora.geometry.image.brightness import Shades, decoded, opened, read_shades
+from perfora.geometry.image.descriptions import Description, description_of
 from perfora.geometry.image.tiffs import Contents
 from perfora.geometry.imported.listing import Notify
 from perfora.geometry.imported.readers import blaming, parsing
+from perfora.geometry.scan.slice_names import check_series, slice_files, some
 from perfora.parallel.meters import machine_memory
 
-_PICTURES = {
-    ".png",
-    ".tif",
-    ".tiff",
-    ".bmp",
-    ".gif",
-    ".jpg",
-    ".jpeg",
-    ".pbm",
-    ".pgm",
-    ".ppm",
-    ".pnm",
-}
-_NUMBER = re.compile(r"([0-9]+)")
-_LISTED = 3
-# How ImageJ and OME describe the lengths of the axes along which pages follow each other.
-_AXES = r'\n(?:channels|slices|frames)=(\d+)|\bSize[CZT]="(\d+)"'
+_SPATIAL = "XYZQI"  # tifffile calls an axis Q or I if it does not know what it is.
 
 
 def require_space(shape: tuple[int, ...], itemsize: int) -> None:
@@ -45,17 +30,6 @@ def require_space(shape: tuple[int, ...], itemsize: int) -> None:
         )
 
 
-def slice_files(folder: Path) -> tuple[list[Path], list[Path]]:
-    """The pictures in a folder, with s2 before s10, and what else it shows."""
-    try:
-        shown = [path for path in folder.iterdir() if not path.name.startswith(".")]
-    except OSError as error:
-        raise InputError(f"cannot be read: {error.strerror}. Check the path.") from None
-    shown.sort(key=lambda path: (_words(path), path.name))
-    is_slice = {path: path.suffix.lower() in _PICTURES and not path.is_dir() for path in shown}
-    return [path for path in shown if is_slice[path]], [p for p in shown if not is_slice[p]]
-
-
 def read_folder(folder: Path, notify: Notify) -> Shades:
     files, others = slice_files(folder)
     if not files:
@@ -63,8 +37,8 @@ def read_folder(folder: Path, notify: Notify) -> Shades:
             "is a folder with no slices. They must be PNG, TIFF, JPEG, BMP, GIF or Netpbm files."
         )
     if others:
-        notify(f"has {len(others)} item(s) that are no pictures, and left out: {_some(others)}.")
-    _check_series(files, notify)
+        notify(f"has {len(others)} item(s) that are no pictures, and left out: {some(others)}.")
+    check_series(files, notify)
     remarks: dict[str, Path] = {}
 
     def slices() -> Iterator[tuple[str, Shades]]:
@@ -76,6 +50,9 @@ def read_folder(folder: Path, notify: Notify) -> Shades:
             yield file.name, shades
 
     shades = _stacked(slices(), len(files))
+    with opened(files[0], lambda _: None) as (_, tiff, _):  # Its remarks are known by now.
+        described = description_of(tiff.page) if tiff else Description()
+    _check_voxels(described, notify)
     for line, file in remarks.items():
         notify(f"{file.name} {line}")
     return shades
@@ -84,59 +61,67 @@ def read_folder(folder: Path, notify: Notify) -> Shades:
 def read_stack(path: Path, notify: Notify) -> Shades:
     with opened(path, notify) as (file, tiff, remark):
         assert tiff is not None
-        _check_stack(tiff, remark)
+        described = description_of(tiff.page)
+        _check_stack(tiff, described, remark)
+        _check_voxels(described, remark)
+        if sorted(described.order) == list(tiff.stack):
+            tiff = tiff._replace(stack={number: tiff.stack[number] for number in described.order})
         if (declared := declared_slices(tiff.page)) > len(tiff.stack):
-            return _after_one_page(file, tiff, declared)
-        names = (f"page {number + 1}" for number in tiff.stack)
-        return _stacked(zip(names, decoded(file, tiff, remark), strict=True), len(tiff.stack))
+            shades = _after_one_page(file, tiff, declared)
+        else:
+            names = (f"page {number + 1}" for number in tiff.stack)
+            pages = zip(names, decoded(file, tiff, remark), strict=True)
+            shades = _stacked(pages, len(tiff.stack))
+    return _upright(shades, described)
 
 
-def _words(path: Path) -> list:
-    """The name without its suffix, as text and numbers in turn."""
-    return [int(w) if i % 2 else w for i, w in enumerate(_NUMBER.split(path.stem.casefold()))]
+def _upright(shades: Shades, described: Description) -> Shades:
+    """With its axes as (z, y, x), in whatever order the file says that they are stored."""
+    stored = (described.across or "Z") + described.within
+    stored = "".join(axis if axis in "XY" else "Z" for axis in stored)
+    order = [stored.index(axis) for axis in "ZYX"] if len(set(stored)) == 3 else [0, 1, 2]
+    return Shades(shades.grey.transpose(order), shades.opaque.transpose(order))
 
 
-def _some(paths: list[Path]) -> str:
-    return ", ".join(path.name for path in paths[:_LISTED]) + ", ..." * (len(paths) > _LISTED)
-
-
-def _check_series(files: list[Path], notify: Notify) -> None:
-    """A preview or a second scan among the slices, or a lost one, would change the body unseen."""
-    series: dict[tuple, list[Path]] = {}
-    for file in files:
-        series.setdefault(tuple(_words(file)[::2]), []).append(file)
-    longest = max(series.values(), key=len)
-    if len(longest) == 1:  # Names without numbers, which go by the alphabet.
-        return
-    if strays := [file for own in series.values() if own is not longest for file in own]:
-        raise InputError(
-            f"has pictures that are not named like its slice {longest[0].name}: {_some(strays)}. "
-            "Move them elsewhere, or rename them."
-        )
-    numbers = np.array([_words(file)[1::2] for file in files], dtype=object)
-    steps = np.diff(numbers, axis=0)
-    if len(twins := np.flatnonzero((steps == 0).all(axis=1))):
-        first, second = files[twins[0]].name, files[twins[0] + 1].name
-        raise InputError(f"has one slice twice, as {first} and {second}. Remove one of them.")
-    if len(gaps := np.flatnonzero((steps != min(steps.tolist())).any(axis=1))):
-        before, after = files[gaps[0]].name, files[gaps[0] + 1].name
-        notify(f"its numbers jump from {before} to {after}. Check that no slice is missing.")
-
-
-def _check_stack(tiff: Contents, notify: Notify) -> None:
-    page, text = tiff.page, str(tiff.page.get(Tag.ImageDescription, ""))
-    lengths = leading_axes(page) or [int(a or b) for a, b in re.findall(_AXES, text)]
-    if sum(length > 1 for length in lengths) > 1:
+def _check_stack(tiff: Contents, described: Description, notify: Notify) -> None:
+    """Refuse pages that are not the slices of one scan."""
+    if len(described.across) > 1:
         raise InputError("is a stack with several channels or times. Save one of them alone.")
-    if tiff.mask is not None or first_value(page, IMAGE_DEPTH) > 1:
+    if colours_are_slices(tiff.page):
+        raise InputError(
+            "keeps one axis of its scan as the colours of a picture, as tifffile does with a "
+            "length of 3 or 4. Save it with photometric='minisblack'."
+        )
+    if axis := next((a for a in described.across + described.within if a not in _SPATIAL), None):
+        kind = {"C": "channels", "T": "times"}.get(axis, f"an axis {axis}")
+        raise InputError(
+            f"says that it holds {kind}, and not slices. Save the one that you want. If they "
+            "are slices, say so: in ImageJ under Image > Properties, or in tifffile with "
+            "metadata={'axes': 'ZYX'}."
+        )
+    if tiff.mask is not None or first_value(tiff.page, IMAGE_DEPTH) > 1:
         raise InputError(
             "is a stack with mask pages, or with several slices to a page. "
             "Save it with one plain page for each slice."
         )
-    depth = re.search(r"\nspacing=([0-9.]+(?:[eE][-+]?[0-9]+)?)", text)
-    ratio = float(depth[1]) * float(page.get(Tag.XResolution, 1)) if depth else 1
-    if not isclose(ratio, 1, rel_tol=0.005):
-        notify(f"has voxels {ratio:.3g} times as deep as wide, taken as cubes.")
+    planes, pages = described.planes, len(tiff.stack)
+    if planes and planes[0] > pages:
+        raise InputError(
+            f"holds {pages} of the {planes[0]} slices that it describes. Export it as one file."
+        )
+    images = len(planes) if planes and planes[0] < pages else 1
+    if images > 1 and max(planes) > 1:
+        raise InputError(f"holds {images} separate images. Save the scan alone.")
+    if images > 1:
+        notify(f"holds {images} separate pictures, which are taken as slices.")
+    elif 1 < (first := declared_slices(tiff.page)) < pages:
+        notify(f"describes a stack of {first} slices, but all its {pages} pages are taken as one.")
+
+
+def _check_voxels(described: Description, notify: Notify) -> None:
+    for axis, word in (("Y", "tall"), ("Z", "deep")):
+        if ratio := described.stretch(axis):
+            notify(f"has voxels {ratio:.4g} times as {word} as wide, taken as cubes.")
 
 
 def _after_one_page(file: BinaryIO, tiff: Contents, count: int) -> Shades:

@@ -83,7 +83,7 @@ def _read(path: Path, notify: Notify) -> tuple[Shades, tuple[Floats, Floats] | N
             return read_stack(path, notify), None
         from perfora.geometry.scan.vtk_voxels import read_vtk_scan  # VTK takes a while to import.
 
-        values, corner, spacing, remarks = read_vtk_scan(path)
+        shades, corner, spacing, remarks = read_vtk_scan(path)
     for remark in remarks:
         notify(remark)
-    return Shades.plain(values), (corner, spacing)
+    return shades, (corner, spacing)

@@ -7,32 +7,59 @@ import numpy as np
 from vtkmodules.util.numpy_support import vtk_to_numpy
 
 from perfora.errors import InputError
+from perfora.geometry.image.brightness import Shades
 from perfora.geometry.imported.isolation import isolated
 from perfora.geometry.imported.vtk_files import named_arrays, read_dataset
-from perfora.runtime.arrays import Floats
+from perfora.runtime.arrays import Floats, Mask
 
 _SHRINKAGE = 100  # A compressed scan takes far longer to read than its size suggests.
 _EVEN = 1e-3  # Of a voxel: what rounded coordinates may be off by.
 _HIDDEN = {"cells": 32, "points": 2}  # the bits of vtkGhostType
+_GHOSTS = "vtkGhostType"
+_VALID = "vtkValidPointMask"  # Resample To Image sets it to 0 outside what it sampled.
 
 
-def read_vtk_scan(path: Path) -> tuple[np.ndarray, Floats, Floats, list[str]]:
-    """The values (z, y, x), the lower corner of the first voxel, its sides, and remarks."""
-    return isolated(lambda: _scan(path), _SHRINKAGE * path.stat().st_size)
+def read_vtk_scan(path: Path) -> tuple[Shades, Floats, Floats, list[str]]:
+    """The voxels (z, y, x), the lower corner of the first, its sides, and remarks."""
+    scan = isolated(lambda: _scan(path), _SHRINKAGE * path.stat().st_size)
+    values, shown, corner, spacing, remarks = scan
+    return (
+        Shades.plain(values) if shown is None else Shades(values, shown),
+        corner,
+        spacing,
+        remarks,
+    )
 
 
-def _scan(path: Path) -> tuple[np.ndarray, Floats, Floats, list[str]]:
+def _scan(path: Path) -> tuple[np.ndarray, Mask | None, Floats, Floats, list[str]]:
     data = read_dataset(path)
     origin, spacing = _placing(data)
-    points = np.array(data.GetDimensions())
-    found: dict[tuple[str, str], np.ndarray] = {}
-    remarks = []
-    for place, own in (("cells", data.GetCellData()), ("points", data.GetPointData())):
-        arrays = named_arrays(own)
-        if np.any(arrays.pop("vtkGhostType", 0) & _HIDDEN[place]):
-            raise InputError(f"has hidden {place}. Give them the value of the void instead.")
-        found |= {(place, name): values for name, values in arrays.items()}
-    scalars = [key for key, values in found.items() if values.ndim == 1]
+    arrays = {
+        "cells": named_arrays(data.GetCellData()),
+        "points": named_arrays(data.GetPointData()),
+    }
+    place, name, remarks = _chosen(arrays)
+    counts = np.array(data.GetDimensions())[::-1]
+    if place == "points":
+        remarks.append("has its values on points, which are taken as the centres of the voxels.")
+        origin = origin - spacing / 2
+    else:
+        counts = np.maximum(counts - 1, 1)
+    values, hidden = arrays[place][name].reshape(counts), _hidden(arrays, place)
+    if not hidden.any():
+        if place == "cells" and _hidden(arrays, "points").any():
+            raise InputError("has hidden points. Give their cells the value of the void instead.")
+        return values, None, origin, spacing, remarks
+    remarks.append(f"{hidden.mean():.1%} of its {place} are hidden or not valid, and so are void.")
+    return values, ~hidden.reshape(counts), origin, spacing, remarks
+
+
+def _chosen(arrays: dict[str, dict[str, np.ndarray]]) -> tuple[str, str, list[str]]:
+    """The place and the name of the array that is the scan, and remarks."""
+    found = [(place, name) for place, own in arrays.items() for name in own if name != _GHOSTS]
+    # A bare shape that was resampled has nothing but the mask.
+    found = [key for key in found if key[1] != _VALID] or found
+    scalars = [(place, name) for place, name in found if arrays[place][name].ndim == 1]
     if len(scalars) != 1:
         names = ", ".join(name for _, name in found) or "nothing"
         raise InputError(
@@ -40,13 +67,14 @@ def _scan(path: Path) -> tuple[np.ndarray, Floats, Floats, list[str]]:
             "Save it with only the one that says where the solid is."
         )
     place, name = scalars[0]
-    if others := [key[1] for key in found if key != scalars[0]]:
-        remarks.append(f"'{name}' is the scan. Not used: {', '.join(others)}.")
-    if place == "points":
-        remarks.append("has its values on points, which are taken as the centres of the voxels.")
-        origin = origin - spacing / 2
-    counts = points if place == "points" else np.maximum(points - 1, 1)
-    return found[place, name].reshape(counts[::-1]), origin, spacing, remarks
+    others = ", ".join(key[1] for key in found if key != scalars[0])
+    return place, name, [f"'{name}' is the scan. Not used: {others}."] if others else []
+
+
+def _hidden(arrays: dict[str, dict[str, np.ndarray]], place: str) -> Mask:
+    """Of the cells or the points; one value serves all if the file marks none."""
+    own = arrays[place]
+    return np.asarray((own.get(_GHOSTS, 0) & _HIDDEN[place] != 0) | (own.get(_VALID, 1) == 0))
 
 
 def _placing(data: Any) -> tuple[Floats, Floats]:
