@@ -23,7 +23,7 @@ from perfora.geometry.box.tiles import Tiling, members_of
 from perfora.geometry.box.triangulation import Triangulation
 from perfora.geometry.holes.crossings import check_crossings
 from perfora.geometry.holes.patterns import observed_periods, pattern_periods
-from perfora.geometry.holes.placement import place
+from perfora.geometry.holes.placement import place, warnings_of
 from perfora.geometry.holes.table import Holes
 from perfora.geometry.naming import digest
 from perfora.geometry.session import gmsh, gmsh_model
@@ -71,7 +71,7 @@ class Box:
         self._meshed_counts: Counts = ()
         self._triangulations: dict[int, tuple[Triangulation, Skin] | None] = {}
         team = team or Team(MPI.COMM_SELF)
-        self.periods, count = team.on_root(lambda: self._place(geometry))
+        self.periods, count = team.on_root(lambda: self._place(geometry, team))
         self._sizes = _wanted_sizes(geometry, count, adaptive)
         self.nodes = team.on_root(self._count_nodes)
 
@@ -111,9 +111,11 @@ class Box:
         """About how much of the box the holes leave. Only rank 0 can tell."""
         return share_outside_holes(self._small_tiles())
 
-    def _place(self, geometry: Geometry) -> tuple[Floats, int]:
+    def _place(self, geometry: Geometry, team: Team) -> tuple[Floats, int]:
         """Fill `holes`, and return their periods and their number."""
         entries = place(geometry.holes, self.lower, self.upper)
+        for warning in warnings_of(geometry.holes, entries, self.lower, self.upper):
+            team.notice(warning)
         self.holes = Holes.join(entries, len(self.lower))
         if self._periodic:
             check_crossings(entries, self.lower, self.upper)

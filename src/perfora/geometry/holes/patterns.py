@@ -4,7 +4,9 @@ from math import sqrt
 
 import numpy as np
 
+from perfora.case.mistakes import listed
 from perfora.case.schema import Pattern
+from perfora.case.selectors import SIDES
 from perfora.errors import InputError
 from perfora.geometry.holes.table import Holes
 from perfora.geometry.holes.unit_shapes import Ball, Rod
@@ -35,6 +37,29 @@ def repeat(pattern: Pattern, lower: Floats, upper: Floats) -> Holes:
     centers[:, : len(steps)] += offsets[present]
     form = Ball(len(lower)) if len(steps) == len(lower) else Rod((0, 0, 1))
     return Holes.of(form, centers, pattern.radius)
+
+
+def overreach(pattern: Pattern, holes: Holes, lower: Floats, upper: Floats) -> str | None:
+    """A warning, if the holes of a pattern cut a box with these corners outside their region."""
+    if pattern.region is None or not len(holes):
+        return None
+    low, high = np.array(pattern.region, dtype=float)
+    reach = np.full(len(lower), pattern.radius)
+    reach[len(_steps(pattern, len(lower))) :] = np.inf  # Cylinders go right through.
+    below = low - np.maximum(holes.centers.min(axis=0) - reach, lower)
+    above = np.minimum(holes.centers.max(axis=0) + reach, upper) - high
+    beyond = [
+        f"{length:.3g} at the {side}"
+        for sides, *lengths in zip(SIDES, below, above, strict=False)
+        for side, length in zip(sides, lengths, strict=True)
+        if length > 1e-6 * pattern.radius
+    ]
+    if not beyond:
+        return None
+    return (
+        f"its holes reach beyond its region, by {listed(beyond, 'and')}. Every hole whose centre "
+        "is in the region is cut whole. To keep a margin, make the region smaller on that side."
+    )
 
 
 def pattern_periods(pattern: Pattern, dimension: int) -> Floats:

@@ -1,6 +1,6 @@
 """From the entries under ``geometry.holes`` to a table of holes."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from math import atan2, degrees, hypot, inf
 
 import numpy as np
@@ -11,7 +11,7 @@ from perfora.case.lists.entries import HoleList
 from perfora.case.lists.hole_files import read_hole_list
 from perfora.errors import InputError
 from perfora.geometry.holes.curves import Outline, rounded
-from perfora.geometry.holes.patterns import repeat
+from perfora.geometry.holes.patterns import overreach, repeat
 from perfora.geometry.holes.scatter import scatter
 from perfora.geometry.holes.table import Holes
 from perfora.geometry.holes.unit_shapes import Ball, Rod
@@ -31,6 +31,15 @@ def place(entries: tuple[schema.Hole, ...], lower: Floats, upper: Floats) -> lis
         except InputError as error:
             raise InputError(f"geometry.holes[{number}].{key}: {error}") from None
     return placed
+
+
+def warnings_of(
+    entries: tuple[schema.Hole, ...], placed: list[Holes], lower: Floats, upper: Floats
+) -> Iterator[str]:
+    """What may surprise in the holes that `place` gave."""
+    for number, (entry, holes) in enumerate(zip(entries, placed, strict=True)):
+        if entry.pattern and (text := overreach(entry.pattern, holes, lower, upper)):
+            yield f"Warning: geometry.holes[{number}].pattern: {text}"
 
 
 def _listed(holes: HoleList, lower: Floats, upper: Floats) -> Holes:
