@@ -104,8 +104,8 @@ class Outline:
         if boundary != "displacement":
             return (
                 f"Warning: effective.boundary: {boundary} acts only on the faces of the box, and "
-                "the body seems to have an outline of its own, like a round core. If so, the "
-                f"answer is too soft: use displacement, or {_CROP}. {per_box}"
+                "the body seems to have an outline of its own, like a round core or a hexagonal "
+                f"cell. If so, the answer is too soft: use displacement, or {_CROP}. {per_box}"
             )
         if self.kind == "outer":
             return (

@@ -9,6 +9,7 @@ from perfora.errors import InputError
 from perfora.geometry.blocks import BlockMesh
 from perfora.geometry.faces import Faces, nodes_in_faces, tolerance_of
 from perfora.geometry.mismatch import mismatch, percent
+from perfora.geometry.oblique_cells import refuse_oblique
 from perfora.geometry.share import Share
 from perfora.parallel.sharing import join
 from perfora.runtime.arrays import Floats, Ints, Mask
@@ -35,6 +36,7 @@ def glued(share: Share) -> Share:
     Voxels need not: their staircase was judged when the scan was read.
     """
     faces = Faces.of(share)
+    refuse_oblique(share, faces)
     lone = faces.partners < 0
     if share.element.simplicial and lone.any() and not _are_slivers(faces, lone, share):
         raise _located(faces, share)
