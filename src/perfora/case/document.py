@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -27,6 +27,7 @@ class Document:
     places: Mapping[Key, int | str] = field(default_factory=dict)
     mistakes: tuple[Mistake, ...] = ()  # found in reading, and reported with the others
     refused: tuple[str, ...] = ()  # the messages of changes that could not be made
+    warnings: tuple[str, ...] = ()
 
     def validated[Model: BaseModel](
         self, model: type[Model], setting: Setting | None = None
@@ -87,10 +88,11 @@ def read_yaml(path: Path | str) -> Document:
     document, guessed = _read(Path(path))
     texts = texts_in(document.data) if guessed else ()
     if doubtful := next((text for text in texts if guessed.intersection(text)), None):
-        caution(
+        warning = caution(
             f"{path}: the file is not UTF-8, so it is read as Windows-1252, which gives "
             f"{quoted(doubtful)}. If that is garbled, save the file as UTF-8."
         )
+        return replace(document, warnings=(warning,))
     return document
 
 

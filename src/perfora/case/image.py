@@ -5,10 +5,9 @@ from itertools import islice
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, BeforeValidator
-from pydantic.json_schema import SkipJsonSchema
+from pydantic import AfterValidator, BeforeValidator, WithJsonSchema
 
-from perfora.case.section import Section
+from perfora.case.section import Section, adapter
 from perfora.case.values import (
     Count,
     FileOrFolder,
@@ -43,7 +42,7 @@ class Image(Section):
     """A picture; or a scan: a TIFF stack, a folder of slices, .npy, .npz, .vtk or .vti."""
     solid: Annotated[Literal["white", "black"], one_of("white", "black")] = "white"
     """The colour of the material."""
-    pixel_size: Positive | SkipJsonSchema[None] = 1
+    pixel_size: Annotated[Positive | None, WithJsonSchema(adapter(Positive).json_schema())] = 1
     """The side of a pixel, in the case's unit of length. A VTK file has its own."""
     smoothing: NotNegative = 1
     """The width, in pixels, over which outlines are smoothed."""

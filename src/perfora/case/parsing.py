@@ -64,10 +64,15 @@ def _explained(error: MarkedYAMLError) -> NotYaml:
     return NotYaml(mark.line + 1 if mark else 1, f"this is not YAML: {error.problem}. {remedy}")
 
 
+def _text(event: events.ScalarEvent) -> str:
+    """JSON escapes an emoji as a pair of surrogates, which the parser leaves apart."""
+    return event.value.encode("utf-16", "surrogatepass").decode("utf-16", "surrogatepass")
+
+
 def _scalar(event: events.ScalarEvent) -> Any:
     word = event.value.lower()
     if event.style or str(event.tag).endswith(":str"):
-        return event.value
+        return _text(event)
     if _WHOLE.fullmatch(word):
         return int(word)
     if _REAL.fullmatch(word):
@@ -144,7 +149,8 @@ class _Builder:
         while not isinstance(event := next(self.stream), events.MappingEndEvent):
             if not isinstance(event, events.ScalarEvent):
                 raise NotYaml(_line(event), "a key must be a plain name. Check the brackets.")
-            name, here = event.value, (*key, event.value)
+            name = _text(event)
+            here = (*key, name)
             value = self._value(next(self.stream), here)
             if name == "<<":
                 merged = _merged(value, event) | merged

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from perfora.case import limits
+from perfora.case.cautions import Cautions
 from perfora.case.document import Document, read_yaml
 from perfora.case.image import Image, dimension_of
 from perfora.case.mistakes import Mistake
@@ -37,7 +38,7 @@ def with_values(case: Case, values: Mapping[str, Any], folder: Path | None = Non
 
     None restores a key's default. New paths start at `folder`, or at the working one.
     """
-    document = Document(plain(case))
+    document = Document(plain(case), warnings=case._cautions.of_text)
     for key, value in values.items():
         document = with_value(document, key, value)
     return checked_case(document, folder or Path())
@@ -58,6 +59,7 @@ def checked_case(document: Document, folder: Path) -> Case:
     case = document.validated(Case, setting)
     if mistakes := [*_too_fine(case.geometry), *_not_for_scans(case, setting.dimension)]:
         raise document.error(mistakes)
+    case._cautions = Cautions(document.warnings, tuple(setting.warnings))
     return case
 
 

@@ -4,8 +4,9 @@ import re
 from collections.abc import Iterator
 from typing import Annotated, Any
 
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, Field, PrivateAttr
 
+from perfora.case.cautions import Cautions
 from perfora.case.geometry import Geometry
 from perfora.case.image import Image
 from perfora.case.method import Multiscale, Online
@@ -112,6 +113,13 @@ class Case(Section):
     """What to write."""
     petsc: Annotated[dict[str, _Option], by_name] = Field(default_factory=dict)
     """PETSc options, each with a prefix: spectral_, patch_, coarse_ or reference_."""
+
+    _cautions: Cautions = PrivateAttr(Cautions())
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What reading the case and its hole lists warned of."""
+        return *self._cautions.of_text, *self._cautions.of_values
 
     @property
     def load_cases(self) -> dict[str, tuple[Load, ...]]:

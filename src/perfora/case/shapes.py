@@ -258,4 +258,4 @@ class Hole(Section):
             else:
                 # Without a folder the case is only being checked again, perhaps on every rank.
                 for remark in remarks if setting.folder else ():
-                    caution(f"{self.file}: {remark}")
+                    setting.warnings.append(caution(f"{self.file}: {remark}"))

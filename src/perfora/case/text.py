@@ -2,6 +2,7 @@
 
 import codecs
 import re
+import unicodedata
 from pathlib import Path
 
 from perfora.errors import InputError
@@ -26,6 +27,9 @@ _PLAIN = {
 _NUMBER = re.compile(r"[+-]?([0-9]+([.,][0-9]*)?|[.,][0-9]+)(?<!,)(e[+-]?[0-9]+)?")
 _GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2}([., '’])[0-9]{3}(\1[0-9]{3})*(?!\1)[.,][0-9]+")
 _THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
+# The joiners and tags of which emoji are built, and which some scripts need in their words.
+_JOINER = re.compile("[\u200c\u200d\U000e0020-\U000e007f]")
+_UNSEEN = {"Cc", "Cf", "Cs", "Zl", "Zp"}  # controls, formats, surrogates and line breaks
 
 
 def read_text(path: Path, limit: int) -> str:
@@ -78,7 +82,15 @@ def may_be_thousands(text: str) -> bool:
     return _THOUSANDS.fullmatch(text.strip().replace("−", "-")) is not None
 
 
+def is_printable(text: str) -> bool:
+    """As `str.isprintable`, but true of every emoji, even one that is newer than this Python."""
+    return text.isprintable() or not any(
+        unicodedata.category(letter) in _UNSEEN or letter in "\ufffe\uffff"
+        for letter in _JOINER.sub("", text)
+    )
+
+
 def quoted(text: str) -> str:
     """The text in quotes and on one line, cut short enough for a message."""
-    line = "".join(letter if letter.isprintable() else " " for letter in text[:81])
+    line = "".join(letter if is_printable(letter) else " " for letter in text[:81])
     return f"'{line}'" if len(line) <= 80 else f"'{line[:77]}...'"

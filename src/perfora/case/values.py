@@ -4,7 +4,7 @@ import math
 import sys
 import unicodedata
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from numbers import Integral, Real
 from pathlib import Path
 from typing import Annotated, Any
@@ -20,7 +20,7 @@ from pydantic import (
 
 from perfora.case import expression
 from perfora.case.mistakes import listed, shown
-from perfora.case.text import may_be_thousands, number_in
+from perfora.case.text import is_printable, may_be_thousands, number_in
 from perfora.errors import InputError, did_you_mean
 
 
@@ -32,6 +32,7 @@ class Setting:
     dimension: int | None = None
     groups: bool = True  # whether the geometry can have physical groups
     chooses_sizes: bool = False  # whether the case has an accuracy, and so needs no mesh size
+    warnings: list[str] = field(default_factory=list, compare=False)  # Validators add to it.
 
     @classmethod
     def of(cls, info: ValidationInfo) -> "Setting":
@@ -107,7 +108,7 @@ def _flag(value: Any) -> bool:
 def as_name(value: Any) -> str:
     if isinstance(value, bool) or not isinstance(value, str | int | float):
         raise ValueError(f"expected a name, but found {shown(value)}. Put it in quotes.")
-    if not str(value).strip() or not str(value).isprintable():
+    if not str(value).strip(" \u200c\u200d").strip() or not is_printable(str(value)):
         raise ValueError("a name must be one line of visible text.")
     return str(value)
 
@@ -204,7 +205,7 @@ def as_path(value: Any, folder: Path | None, suits: Callable[[Path], bool]) -> P
     name = str(value)
     if folder is None:
         return Path(name)
-    if not name.isprintable():
+    if not is_printable(name):
         raise ValueError("in double quotes a backslash starts an escape. Write the path with /.")
     # Windows writes backslashes, and macOS stores an accent apart from its letter.
     slashed = name.replace("\\", "/")

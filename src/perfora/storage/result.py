@@ -33,13 +33,14 @@ def report(solution: Solution) -> dict[str, Any]:
     seconds = team.comm.bcast({**seconds, "total": sum(seconds.values())})
     cases = {name: asdict(case) for name, case in solution.cases.items()}
     large = beyond_linear_theory(cases, solution.case)
+    notices = [*solution.case.warnings, *offline.facts["notices"], *large, *solution.notices]
     return {
         "format": FORMAT,
         "interrupted": False,
         "versions": versions(),
         **offline.facts,
         "multiscale": offline.facts["multiscale"] | solution.facts,
-        "notices": list(dict.fromkeys([*offline.facts["notices"], *large, *solution.notices])),
+        "notices": list(dict.fromkeys(notices)),
         "refinement": solution.rounds,
         "ranks": team.size,
         "peak_memory_mb": round(sum(rank["peak_memory_mb"] for rank in ranks), 1),

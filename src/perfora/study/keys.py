@@ -9,6 +9,7 @@ from pydantic import BeforeValidator, Field, ValidationInfo
 from perfora.case.document import texts_in
 from perfora.case.mistakes import Mistake, refusal, shown
 from perfora.case.section import Section, adapter, by_name
+from perfora.case.text import is_printable
 from perfora.case.values import File, Flag, Name, Setting, as_list, list_of, one_of
 
 MOST_ROWS = 10_000
@@ -33,7 +34,7 @@ def _unprintable(changes: Mapping[Any, Any]) -> Iterator[Mistake]:
         # A formula may be written over several lines.
         blanks = "" if key == ROW_NAME else "\n\t"
         for text in texts_in([key, value]):
-            if not all(letter.isprintable() or letter in blanks for letter in text):
+            if not all(is_printable(letter) or letter in blanks for letter in text):
                 what = "a name must be one line of" if key == ROW_NAME else "must hold only"
                 yield Mistake((key,), f"{what} visible text.")
 

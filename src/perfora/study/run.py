@@ -81,7 +81,8 @@ def _solve(jobs: Sequence[Job], store: Store, again: bool, team: Team) -> dict[s
     records = {job.key: record for job, record in zip(jobs, stored, strict=True) if record}
     if records:
         team.progress.say(f"{len(records)} of {len(jobs)} rows are stored already")
-    solver, told = Solver(team), set[str]()
+    # Reading the cases has shown their own warnings.
+    solver, told = Solver(team), {line for job in jobs for line in job.case.warnings}
     for job in jobs:
         if job.key not in records:
             team.progress.say(f"Row {len(records) + 1} of {len(jobs)}, {job.title}")
