@@ -97,8 +97,7 @@ def test_a_solid_is_cut_open_at_its_peak(tmp_path):
         multiscale={"blocks": [2, 1, 1]},
     )
     draw(tmp_path)
-    at = json.loads((tmp_path / "results.json").read_text())["cases"]["default"]["peak"]["at"]
-    assert f"Cut open at z = {at[2]:.4g}" in words(tmp_path / "stress.png")
+    assert "A corner is cut away" in words(tmp_path / "stress.png")
     assert min(coloured_share(tmp_path / name) for name in PICTURES[:2]) > 0.1
 
 

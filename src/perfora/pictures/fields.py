@@ -14,14 +14,14 @@ from matplotlib.colors import Normalize
 
 from perfora.errors import format_point
 from perfora.pictures.headings import DOTS_PER_INCH, FAINT, HEADING_INCHES, INK, picture, shortened
-from perfora.pictures.scenes import Scene, outline, read_body, render, skin
+from perfora.pictures.scenes import Scene, read_body, read_stress, render, skin
+from perfora.pictures.surface_stress import with_surface_stress
+from perfora.pictures.views import edges, facing, thinnest, view_of, without_corner
 from perfora.runtime.arrays import Floats
 
 _WIDTH, _FOOT, _SIDE = 9.0, 0.9, 0.4  # Inches.
 _VISIBLE = 0.06  # The largest displacement as drawn, at most, as a share of the body's diagonal.
 _SATURATED = 0.005  # The share of cells above the colour scale, so that a peak hides no pattern.
-_SHAVING = 0.2  # A cut that takes less of the thickness than this shows little of the inside.
-_OBLIQUE = np.array([0.55, 0.42, 1.0])
 
 
 def draw_fields(report: Mapping[str, Any], folder: Path) -> None:
@@ -37,7 +37,7 @@ def draw_fields(report: Mapping[str, Any], folder: Path) -> None:
 
     scene, note = _deformed(body, dimension)
     _compose(scene, folder / "deformed.png", f"Displacement{subject}", warning + note)
-    scene, note = _stressed(body, dimension, case)
+    scene, note = _stressed(body, case, report.get("order", 1), folder / "solution.xdmf")
     _compose(scene, folder / "stress.png", f"Von Mises stress{subject}", warning + note)
 
 
@@ -59,7 +59,10 @@ def _deformed(body: pyvista.UnstructuredGrid, dimension: int) -> tuple[Scene, st
     toward = None
     if dimension == 3:
         toward = facing(thinnest(body), 1)
-        if (opened := _without_corner(body, body.points[body["length"].argmax()])).n_cells:
+        middle, sides = np.array(body.center), np.ones(3)
+        if (body.points[body["length"].argmax()] > middle).all():  # The largest must stay.
+            sides[2 if thinnest(body) == 0 else 0] = -1
+        if (opened := without_corner(body, middle, sides)).n_cells:
             shown, note = opened, f"{note} A corner is cut away."
     surface = skin(shown)
     surface.points = surface.points + factor * surface["displacement"]
@@ -68,98 +71,45 @@ def _deformed(body: pyvista.UnstructuredGrid, dimension: int) -> tuple[Scene, st
 
 
 def _stressed(
-    body: pyvista.UnstructuredGrid, dimension: int, case: Mapping[str, Any]
+    body: pyvista.UnstructuredGrid, case: Mapping[str, Any], order: int, file: Path
 ) -> tuple[Scene, str]:
-    stress = body["von_mises"]
-    top = float(np.quantile(stress, 1 - _SATURATED)) or float(stress.max()) or 1
-    at, note = _peak(body, dimension, case)
-    shown: pyvista.DataSet = body
-    toward, whole = None, None
+    dimension, stress = len(case["max_von_mises_at"]), body["von_mises"]
+    at, peak, note = _peak(body, dimension, case)
+    body["cell"] = np.arange(body.n_cells)
+    surface, toward, whole = skin(body), None, None
     if dimension == 3:
-        axis, side, level = _section(body, at)
-        shown, toward, whole = _behind(body, axis, side, level), facing(axis, side), edges(body)
-        note += f" Cut open at {'xyz'[axis]} = {level:.4g}."
+        toward, hidden = view_of(body, surface, at)
+        if hidden:
+            surface, whole = skin(without_corner(body, at, np.sign(toward))), edges(body)
+            note += " A corner is cut away to show it."
+        if order > 1:
+            surface = with_surface_stress(surface, body, read_stress(file), order)
+    top = max(float(np.quantile(own, 1 - _SATURATED)) for own in (stress, surface["von_mises"]))
+    limits = 0, min(top or peak, peak) or 1
     mark = at if stress.any() else None
-    return Scene(skin(shown), "von_mises", colormaps["turbo"], (0, top), toward, whole, mark), note
+    return Scene(surface, "von_mises", colormaps["turbo"], limits, toward, whole, mark), note
 
 
 def _peak(
     body: pyvista.UnstructuredGrid, dimension: int, case: Mapping[str, Any]
-) -> tuple[Floats, str]:
-    """The place to mark, and what to say of it: the run's peak if it is shown, or a cell's."""
+) -> tuple[Floats, float, str]:
+    """The place to mark, its stress and what to say: the run's peak if shown, or a cell's."""
     stress = body["von_mises"]
     highest, overall = float(stress.max()), case["max_von_mises"]
     at = np.asarray(body.get_cell(int(stress.argmax())).points, dtype=np.float64).mean(axis=0)
     if not highest:
-        return at, "No stress."
+        return at, 0, "No stress."
     note = f"Highest in a cell: {highest:.4g} at {format_point(at[:dimension])}."
     if overall > highest * (1 + 1e-6):
-        return at, f"{note} Outside this region it reaches {overall:.4g}."
+        return at, highest, f"{note} Outside this region it reaches {overall:.4g}."
     if not (peak := case.get("peak")):
-        return at, note
+        return at, highest, note
     place = np.pad(peak["at"], (0, 3 - dimension))
     if np.any(np.abs(place - body.center) > np.ptp(body.points, axis=0) / 2 + 1e-3 * body.length):
-        return at, note
+        return at, highest, note
     note = f"Peak {peak['von_mises']:.4g} ± {peak['error']:.1%} at {format_point(peak['at'])}"
     note += ", away from singular points." if case["singular_points"] else "."
-    return place, note
-
-
-def _section(body: pyvista.UnstructuredGrid, peak: Floats) -> tuple[int, int, float]:
-    """The axis across a plane that shows the inside, the side to cut away, and its level.
-
-    It goes through the peak, unless that would only shave the surface.
-    """
-    depths = (peak - body.center) / np.ptp(body.points, axis=0)
-    axis = thinnest(body)
-    side = 1 if depths[axis] >= 0 else -1
-    if abs(depths[axis]) <= 0.5 - _SHAVING:
-        return axis, side, float(peak[axis])
-    return axis, -side, body.center[axis]
-
-
-def _behind(body: pyvista.UnstructuredGrid, axis: int, side: int, level: float) -> pyvista.DataSet:
-    """Voxels stay whole: clipping would make several tetrahedra of each."""
-    if not _is_scan(body):
-        return body.clip(side * np.eye(3)[axis], origin=np.full(3, level))
-    half = np.ptp(np.array(body.get_cell(0).points)[:, axis]) / 2
-    return body.extract_cells(side * (body.cell_centers().points[:, axis] - level) < half / 2)
-
-
-def _without_corner(body: pyvista.UnstructuredGrid, spared: Floats) -> pyvista.DataSet:
-    """Without an eighth that faces the camera, and does not hold the `spared` point."""
-    middle, sides = np.array(body.center), np.ones(3, dtype=int)
-    if (spared > middle).all():
-        sides[2 if thinnest(body) == 0 else 0] = -1
-    if _is_scan(body):
-        return body.extract_cells((sides * (body.cell_centers().points - middle) <= 0).any(axis=1))
-    parts, rest = [], body
-    for normal in np.diag(sides):
-        if rest.n_cells:
-            part, rest = rest.clip(normal, origin=middle, return_clipped=True)
-            parts.append(part)
-    return pyvista.merge(parts, merge_points=False)
-
-
-def edges(body: pyvista.UnstructuredGrid) -> pyvista.PolyData:
-    """Those of a scan would be the steps of all its voxels, so it gets its bounding box."""
-    return body.outline() if _is_scan(body) else outline(skin(body))
-
-
-def _is_scan(body: pyvista.UnstructuredGrid) -> bool:
-    return bool(body.celltypes[0] == pyvista.CellType.HEXAHEDRON)
-
-
-def thinnest(body: pyvista.DataSet) -> int:
-    """The axis along which the body shows most of itself; z unless another is clearly better."""
-    return int(np.argmin(np.ptp(body.points, axis=0) * [1.2, 1.2, 1]))
-
-
-def facing(axis: int, side: int) -> Floats:
-    """An oblique direction that looks mainly at one side along an axis."""
-    toward = _OBLIQUE.copy()
-    toward[axis], toward[2] = side, side if axis == 2 else toward[axis]
-    return toward
+    return place, peak["von_mises"], note
 
 
 def _compose(scene: Scene, path: Path, title: str, note: str) -> None:
@@ -176,11 +126,12 @@ def _compose(scene: Scene, path: Path, title: str, note: str) -> None:
             _ring(axes, mark * (width, height))
         if scene.toward is not None:
             triad(axes, directions, (0.4, -0.35))
+        saturated = scene.surface[scene.field].max() > 1.001 * scene.limits[1]
         bar = figure.colorbar(
             ScalarMappable(Normalize(*scene.limits), scene.colours),
             cax=figure.add_axes((0.25, 0.5 / total, 0.5, 0.14 / total)),
             orientation="horizontal",
-            extend="max" if scene.surface[scene.field].max() > scene.limits[1] else "neither",
+            extend="max" if saturated else "neither",
         )
         bar.ax.ticklabel_format(scilimits=(-3, 4))
         bar.ax.spines["outline"].set_visible(False)

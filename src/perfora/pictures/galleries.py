@@ -10,9 +10,9 @@ import numpy as np
 import pyvista
 from matplotlib import colormaps
 
-from perfora.pictures.fields import edges, facing, thinnest
 from perfora.pictures.headings import DOTS_PER_INCH, HEADING_INCHES, picture
 from perfora.pictures.scenes import Scene, read_body, render, skin
+from perfora.pictures.views import edges, facing, thinnest
 
 _WIDTH, _SIDE, _CAPTION = 9.0, 0.4, 0.3  # Inches.
 _MOST_SHAPES = 12

@@ -59,6 +59,15 @@ def read_body(path: Path, names: Sequence[str] = ()) -> pyvista.UnstructuredGrid
     return pyvista.UnstructuredGrid(reader.read())
 
 
+def read_stress(path: Path) -> Floats:
+    """(cells, 9): the stress of the first field of an XDMF file."""
+    reader = pyvista.XdmfReader(path)
+    reader.disable_all_point_arrays()
+    reader.disable_all_cell_arrays()
+    reader.enable_cell_array("stress")
+    return np.asarray(reader.read()["stress"])
+
+
 def skin(body: pyvista.DataSet) -> pyvista.PolyData:
     return body.extract_surface(algorithm="dataset_surface")
 

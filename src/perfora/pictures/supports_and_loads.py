@@ -12,10 +12,11 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import ListedColormap, to_rgb
 from matplotlib.lines import Line2D
 
-from perfora.pictures.fields import facing, thinnest, triad
+from perfora.pictures.fields import triad
 from perfora.pictures.headings import DOTS_PER_INCH, HEADING_INCHES, picture
 from perfora.pictures.scenes import Scene, outline, render
 from perfora.pictures.sketch import Mark, Sketch
+from perfora.pictures.views import facing, thinnest
 from perfora.runtime.arrays import Floats
 
 _WIDTH, _SIDE, _ARROW, _LEGEND_LINE = 9.0, 0.55, 0.36, 0.23  # Inches.
