@@ -43,11 +43,21 @@ def test_open_mpis_launcher(case):
 
 @bundled
 @pytest.mark.parametrize("extra", [{}, {"PMIX_NAMESPACE": "slurm.pmix.7.0"}])
-def test_of_the_copies_that_srun_starts_apart_only_the_first_speaks(case, extra):
+def test_of_the_copies_that_srun_starts_apart_each_fails_aloud(case, extra):
     step = {"SLURM_STEP_NUM_TASKS": "4"} | extra
     first, third = (perfora_command("check", case, env=step | {"SLURM_PROCID": n}) for n in "02")
     assert_refused(first, "srun --mpi=pmi2")
-    assert third.stdout + third.stderr == ""
+    assert_refused(third, "srun --mpi=pmi2", "PERFORA_ALONE=1")
+
+
+@pytest.mark.slow
+def test_a_task_of_a_farm_runs_alone_if_told_to(case, tmp_path):
+    task = {"SLURM_STEP_NUM_TASKS": "4", "SLURM_PROCID": "2"}
+    assert_refused(perfora_command("init", env=task, cwd=tmp_path), "PERFORA_ALONE=1")
+    alone = task | {"PERFORA_ALONE": "1"}
+    assert "Wrote" in perfora_command("init", env=alone, cwd=tmp_path).stdout
+    assert "on 1 rank," in perfora_command("check", case, env=alone).stdout
+    assert perfora_command("check", case, env=alone, ranks=2).stdout.count("on 1 rank,") == 2
 
 
 @pytest.mark.slow

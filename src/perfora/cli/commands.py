@@ -149,7 +149,7 @@ def plot(folder: Annotated[Path, typer.Argument(metavar="DIR", help="A run's res
 
     if not (folder / "results.json").is_file():
         raise InputError(f"{folder}: it holds no results.json. Name the folder of a finished run.")
-    if launcher.is_first():
+    if launcher.has_the_turn():
         if failure := draw_pictures(folder):
             raise PerforaError(failure)
         print(f"The pictures are in {folder}")
@@ -167,12 +167,13 @@ def init(
 
     if example == "list":
         print(describe_examples())
-    elif launcher.is_first():
+    elif launcher.has_the_turn():
         written = write_example(example, output)
         print(f"Wrote {written}. Solve it with: perfora run {written}")
 
 
 def main() -> None:
+    launcher.detach_if_asked()
     for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(name, "1")
     for stream in (sys.stdout, sys.stderr):

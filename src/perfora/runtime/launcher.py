@@ -2,10 +2,36 @@
 
 import os
 
+from perfora.errors import PerforaError
+
 # Slurm comes last, because an mpirun inside a job starts its own helpers as a step.
 _SIZES = "OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "MV2_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS"
 _RANKS = "OMPI_COMM_WORLD_RANK", "PMI_RANK", "MV2_COMM_WORLD_RANK", "PMIX_RANK", "SLURM_PROCID"
 _ON_THIS_NODE = "MPI_LOCALNRANKS"  # Set by MPICH's mpirun alone.
+_OF_LAUNCHERS = "OMPI_COMM_", "OMPI_MCA_ess", "PMI_", "PMIX_", "MV2_COMM_", "MPI_LOCAL", "SLURM_"
+
+TASK_FARM = "To run each process by itself, as in a task farm, set PERFORA_ALONE=1."
+
+
+def detach_if_asked() -> None:
+    """With PERFORA_ALONE, drop all that a launcher has said, so that MPI too starts alone."""
+    if os.environ.get("PERFORA_ALONE", "0") not in ("", "0"):
+        _forget(_OF_LAUNCHERS)
+
+
+def has_the_turn() -> bool:
+    """Whether this process does the work of a command that needs no MPI, and is done once.
+
+    A later task that srun started without MPI may have a command of its own, so it is refused.
+    """
+    if _first_number(_RANKS[:-1]):
+        return False
+    if not (is_first() or _is_under_a_shell()):
+        raise PerforaError(
+            f"This is task {_first_number(_RANKS)} of a Slurm step, and the command is for a "
+            f"single process. {TASK_FARM}"
+        )
+    return True
 
 
 def is_first() -> bool:
@@ -57,7 +83,7 @@ def _was_typed() -> bool:
     return os.getpgrp() != os.getsid(0)
 
 
-def _forget(prefix: str) -> None:
+def _forget(prefix: str | tuple[str, ...]) -> None:
     for name in [name for name in os.environ if name.startswith(prefix)]:
         del os.environ[name]
 

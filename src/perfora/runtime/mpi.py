@@ -2,6 +2,7 @@
 
 import os
 import sys
+import time
 from importlib.util import find_spec
 from pathlib import Path
 from typing import NoReturn
@@ -10,6 +11,9 @@ import mpi4py
 
 from perfora.errors import PerforaError
 from perfora.runtime import launcher, network
+
+# Seconds. Most launchers end all copies when the first has failed, and so only that one is heard.
+_HEAD_START = 4
 
 # Under a foreign launcher, starting MPI may abort the process before it can say why.
 mpi4py.rc(initialize=False, finalize=True)
@@ -44,12 +48,13 @@ def _is_bundled() -> bool:
 
 def _refuse(symptom: str) -> NoReturn:
     if not launcher.is_first():
-        sys.exit(0)  # A failure here would have the first copy killed before it has spoken.
+        time.sleep(_HEAD_START)
     remedy = "that MPI's own mpirun, or under Slurm a type that 'srun --mpi=list' shows"
     if _is_bundled():
         remedy = f"{Path(sys.executable).with_name('mpirun')}, or under Slurm 'srun --mpi=pmi2'"
     raise PerforaError(
-        f"{symptom}: it does not suit the MPI that is loaded, {MPI.get_vendor()[0]}. Use {remedy}."
+        f"{symptom}: it does not suit the MPI that is loaded, {MPI.get_vendor()[0]}. Use {remedy}. "
+        + launcher.TASK_FARM
     )
 
 
