@@ -2,6 +2,9 @@
 
 A Krylov space may lack the further copies of a repeated frequency. So the modes are counted too: by
 Sylvester's law, as many lie below σ as the factorisation of K − σM has negative pivots.
+
+A problem with hardly more unknowns than wanted modes has no room for a Krylov space, and is solved
+as a dense one.
 """
 
 from collections.abc import Mapping
@@ -11,6 +14,8 @@ from itertools import count as counting
 from typing import Any
 
 import numpy as np
+from scipy.linalg import eigh
+from scipy.sparse import csr_array
 
 from perfora.elasticity.kinds import Field
 from perfora.elasticity.pencil import Pencil
@@ -52,14 +57,40 @@ def fine_modes(
         error: the relative one that each value may have, beyond rounding.
         near: rough shapes to start from.
     """
+    with closing(Pencil(solid, held)) as pencil:
+        # A second run keeps clear of the rigid motions, and of the modes that the first found.
+        if pencil.size - pencil.rigid.shape[1] - count <= _krylov_size(count):
+            return _dense_modes(pencil, count)
+        return _krylov_modes(pencil, count, error, near)
+
+
+def _krylov_size(count: int) -> int:
+    return count + max(count, _SPARE)
+
+
+def _dense_modes(pencil: Pencil, count: int) -> FineModes:
+    team, rigid = pencil.team, pencil.rigid.shape[1]
+    rows = [
+        csr_array(matrix.getValuesCSR()[::-1], (len(pencil.rigid), pencil.size)).toarray()
+        for matrix in (pencil.stiffness, pencil.mass)
+    ]
+    gathered = team.comm.gather(rows) or []
+    values, vectors = team.on_root(
+        lambda: eigh(*np.concatenate(gathered, axis=1), subset_by_index=(rigid, rigid + count - 1))
+    )
+    first = team.offset(len(pencil.rigid))[0]
+    own = vectors[first : first + len(pencil.rigid)]
+    return FineModes(values, pencil.field(own / np.sqrt(values)), True)
+
+
+def _krylov_modes(pencil: Pencil, count: int, error: float, near: Field | None) -> FineModes:
     with (
-        closing(Pencil(solid, held)) as pencil,
         options({f"{_PREFIX}st_{key}": value for key, value in _COUNTING.items()}),
         closing(_Lanczos(pencil, count, error)) as lanczos,
     ):
         # The noise brings in the modes that the rough shapes lack.
         parts = np.array([pencil.noise(0), *([] if near is None else [pencil.vector(near)])])
-        lanczos.run(solid.team.reduce(np.sum(parts**2, axis=1)) ** -0.5 @ parts)
+        lanczos.run(pencil.team.reduce(np.sum(parts**2, axis=1)) ** -0.5 @ parts)
         if not (complete := lanczos.can_count and lanczos.is_complete()):
             for seed in counting(1):
                 if lanczos.run(pencil.noise(seed)) >= lanczos.bar():
@@ -95,10 +126,8 @@ class _Lanczos:
         """Look for modes beside those that are known. Returns the lowest new value."""
         pencil, solver = self._pencil, self._solver
         known = [self._vector(own) for own in (*pencil.rigid.T, *self.vectors.T)]
-        if not (room := pencil.size - len(known)):
-            return np.inf
-        wanted, work = min(self._count, room), self._vector(start)
-        solver.setDimensions(wanted, min(wanted + max(wanted, _SPARE), room))
+        wanted, work = self._count, self._vector(start)
+        solver.setDimensions(wanted, _krylov_size(wanted))
         solver.setDeflationSpace(known)
         solver.setInitialSpace(work)
         solver.getST().setShift(self._shift)
