@@ -127,8 +127,8 @@ def test_each_cause_ends_linear_theory_where_beam_theory_says():
     assert strip_limit([left], pull) == ("strain", pytest.approx(0.05 * 40, rel=0.1))
     # The tip of a cantilever under its weight turns by 4/3 of its deflection over its length.
     assert strip_limit([left], weight) == ("rotation", pytest.approx(0.1 * 30, rel=0.1))
-    # A clamped beam stiffens by about 3/4 of its squared deflection over its thickness.
-    assert strip_limit([left, right], weight) == ("stretching", pytest.approx(0.41, rel=0.15))
+    # A clamped beam stiffens by about 3/4 of its squared deflection over its thickness: here 8%.
+    assert strip_limit([left, right], weight) == ("stretching", pytest.approx(0.33, rel=0.15))
     assert strip_limit([left, {"at": "right", "uy": 0}], weight)[0] == "rotation"
 
 

@@ -13,7 +13,7 @@ import perfora
 from perfora.analysis import accuracy
 from perfora.cli import driver
 from perfora.parallel.team import Team
-from perfora.storage import interim
+from perfora.storage import result
 
 HOLE = [{"circle": {"center": [0.5, 0.5], "radius": 0.2}}]
 PLATE = {
@@ -58,13 +58,12 @@ def test_an_earlier_result_waits_beside_those_of_interrupted_runs(tmp_path, monk
     perfora.solve(make_case()).write(tmp_path)
     before = {file.name: file.read_bytes() for file in tmp_path.glob("[!.]*")}
     for error, cause in ((KeyboardInterrupt(), "Ctrl-C"), (MemoryError(), "Out of memory")):
-        monkeypatch.setattr(interim, "_QUICK", float("inf"))
         message = cut_short(tmp_path, monkeypatch, error)
         report = results(tmp_path)
         assert report["interrupted"] and not report["cases"]["default"]["converged"]
         for text in (message, report["notices"][-1]):
             assert cause in text and "results.previous" in text
-        assert not (tmp_path / "solution.h5").exists()
+        assert (tmp_path / "solution.h5").read_bytes() != before["solution.h5"]
         kept = (tmp_path / "results.previous").iterdir()
         assert {file.name: file.read_bytes() for file in kept} == before
     finished = run(tmp_path)
@@ -72,10 +71,13 @@ def test_an_earlier_result_waits_beside_those_of_interrupted_runs(tmp_path, monk
     assert not finished["interrupted"] and not (tmp_path / "results.previous").exists()
 
 
-def test_a_long_run_keeps_its_fields_too(tmp_path, monkeypatch):
-    monkeypatch.setattr(interim, "_QUICK", 0)
+def test_the_numbers_are_kept_where_the_fields_do_not_fit(tmp_path, monkeypatch):
+    def write_xdmf(*arguments):
+        raise perfora.PerforaError("No space left on device.")
+
+    monkeypatch.setattr(result, "write_xdmf", write_xdmf)
     message = cut_short(tmp_path, monkeypatch, KeyboardInterrupt(), tmp_path / "basis.h5")
-    assert (tmp_path / "solution.xdmf").exists() and len(results(tmp_path)["refinement"]) == 1
+    assert not (tmp_path / "solution.xdmf").exists() and len(results(tmp_path)["refinement"]) == 1
     assert "previous" not in message + results(tmp_path)["notices"][-1]
 
 

@@ -8,8 +8,8 @@ from perfora.case import Case
 _CAUSES = {
     "strain": "the strains exceed 5%",
     "rotation": "parts of the body turn by over 0.1 radians",
-    "stretching": "the body is thin and held at both ends, so that it must stretch to deflect this "
-    "far, and is stiffer than computed",
+    "stretching": "the body is thin, and so held that it must stretch to deflect this far, which "
+    "makes it stiffer than computed",
 }
 
 

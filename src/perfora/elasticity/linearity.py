@@ -18,8 +18,8 @@ from perfora.geometry.blocks import BlockMesh
 from perfora.runtime.arrays import Floats
 from perfora.runtime.remembering import remembered
 
-_LIMITS = {"strain": 0.05, "rotation": 0.1, "stretching": 0.25}
-"""A strain, an angle in radians, and the ratio at which a held beam is an eighth stiffer."""
+_LIMITS = {"strain": 0.05, "rotation": 0.1, "stretching": 0.2}
+"""A strain, an angle in radians, and the ratio at which a held beam is 8% stiffer."""
 
 _SPARED = 0.01  # The share of the volume that may exceed a limit, as it does at a singular point.
 _SAMPLES = 2048
@@ -61,7 +61,7 @@ class GradientSurvey:
         strain, rotation = _LEVELS[(below < (1 - _SPARED) * below[..., -1:]).sum(axis=2)]
         volumes, stretches = team.reduce(self._span_volumes), team.reduce(self._stretches)
         norms = np.sqrt(np.outer(volumes, team.reduce(self._squared_strain)))
-        stretching = (stretches / np.where(norms > 0, norms, np.inf)).max(axis=0, initial=0)
+        stretching = np.linalg.norm(stretches / np.where(norms > 0, norms, np.inf), axis=0)
         # All three are in proportion to the loads.
         shares = np.column_stack([strain, rotation, stretching]) / list(_LIMITS.values())
         return [

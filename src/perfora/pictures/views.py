@@ -46,7 +46,7 @@ def view_of(
 def without_corner(body: pyvista.UnstructuredGrid, apex: Floats, sides: Floats) -> pyvista.DataSet:
     """Without what lies beyond the `apex` along all three axes, each in the sense of its side."""
     if _is_scan(body):  # Voxels stay whole: clipping would make several tetrahedra of each.
-        slack = 1e-3 * np.ptp(body.get_cell(0).points, axis=0)
+        slack = 1e-3 * np.ptp(_corners(body, 0), axis=0)
         beyond = sides * (body.cell_centers().points - apex)
         at_apex = (np.abs(beyond) < slack).all(axis=1)
         return body.extract_cells((beyond < -slack).any(axis=1) | at_apex)
@@ -61,6 +61,10 @@ def without_corner(body: pyvista.UnstructuredGrid, apex: Floats, sides: Floats) 
 def edges(body: pyvista.UnstructuredGrid) -> pyvista.PolyData:
     """Those of a scan would be the steps of all its voxels, so it gets its bounding box."""
     return body.outline() if _is_scan(body) else outline(skin(body))
+
+
+def _corners(grid: pyvista.DataSet, cell: int) -> Floats:
+    return np.asarray(grid.get_cell(int(cell)).points, dtype=np.float64)
 
 
 def _is_scan(body: pyvista.UnstructuredGrid) -> bool:
@@ -79,13 +83,13 @@ def _on_surface(
     """The place on the surface that shows a point's value, and the outward normal there."""
     found: Any = surface.find_closest_cell(point, return_closest_point=True)
     facet, nearest = found
-    cell = body.get_cell(int(surface["vtkOriginalCellIds"][facet])).points
+    cell = _corners(body, surface["vtkOriginalCellIds"][facet])
     gap, centre = np.linalg.norm(nearest - point), cell.mean(axis=0)
     # The centre of a cell at the surface stands for its facet, which has the same colour.
     centred = np.allclose(centre, point, rtol=0, atol=1e-3 * gap)
     if gap > _ON_THE_SURFACE * np.ptp(cell, axis=0).min() and not centred:
         return None
-    corners = surface.get_cell(int(facet)).points
+    corners = _corners(surface, facet)
     normal = np.cross(corners[1] - corners[0], corners[2] - corners[0])
     return nearest, normal / np.linalg.norm(normal) * np.copysign(1, normal @ (nearest - centre))
 

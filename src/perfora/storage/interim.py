@@ -9,7 +9,6 @@ from perfora.errors import PerforaError
 from perfora.storage.folder import PREVIOUS, Folder
 from perfora.storage.result import write_report, write_result
 
-_QUICK = 3.0  # Seconds. A run is not slowed by writing fields until it has taken this long.
 _UNKNOWN = "It was killed, as by a time limit or for want of memory, unless it is still running."
 
 
@@ -26,9 +25,6 @@ class InterimResults:
             f"The run was interrupted before it reached its accuracy. {_UNKNOWN} These are the "
             f"results of its last finished mesh, of {unknowns:,} unknowns."
         )
-        if solution.fields and team.comm.bcast(sum(solution.stopwatch.seconds.values())) < _QUICK:
-            solution = replace(solution, fields={})
-            notice += " The fields of so quick a mesh are not kept."
         if self._folder.has_finished_results():
             notice += f" The results of the run before are in the folder {PREVIOUS}."
         self.hand_over()
@@ -36,7 +32,9 @@ class InterimResults:
         try:
             write_result(solution, self._folder, notice)
         except PerforaError as error:
-            team.progress.say(f"Warning: this mesh's results are not kept. {error}")
+            # The disk may still have room for the numbers, and later for the last mesh's fields.
+            team.progress.say(f"Warning: this mesh's fields are not kept. {error}")
+            write_result(replace(solution, fields={}), self._folder, notice)
         self._may_amend = True
 
     def hand_over(self) -> None:
