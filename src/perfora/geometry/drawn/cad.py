@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from functools import partial
+from math import isclose
 from pathlib import Path
 
 import numpy as np
@@ -21,6 +22,8 @@ from perfora.geometry.imported.listing import Listing, Notify
 from perfora.geometry.session import gmsh, gmsh_errors, gmsh_model
 
 _FORMATS = {".step": "step", ".stp": "step", ".iges": "iges", ".igs": "iges"}
+_NOUNS = "point", "curve", "face", "solid"
+_KEPT = 0.1  # Of a measure, which OpenCASCADE integrates anew over each piece.
 
 
 def read_cad(path: Path, geometry: Geometry, notify: Notify, periodic: bool = False) -> Listing:
@@ -49,10 +52,9 @@ def _mesh(path: Path, geometry: Geometry, periodic: bool, notify: Notify) -> Lis
                 names = _sew(names, notify)
             dimension = _keep_body(notify)
             groups = _join(dimension, names, notify)
-            bodies = gmsh.model.getEntities(dimension)
             notify(_summary(kind, dimension))
-            measure = sum(abs(gmsh.model.occ.getMass(*body)) for body in bodies)
-            return mesh_model(geometry, notify, Part(measure, groups), periodic)
+            measure = _measure(gmsh.model.getEntities(dimension))
+            return mesh_model(geometry, notify, Part(measure, groups, exact=False), periodic)
 
 
 def _step_names(path: Path, notify: Notify) -> Names:
@@ -86,7 +88,7 @@ def _remove_hidden(labels: Labels, notify: Notify) -> None:
     dimension = gmsh.model.getDimension()
     if not (hidden := [one for one in labels.hidden if one[0] == dimension]):
         return
-    noun = "solid" if dimension == 3 else "face"
+    noun = _NOUNS[dimension]
     if len(hidden) == len(gmsh.model.getEntities(dimension)):
         notify(f"every {noun} in it is marked as hidden, so all are taken for the body.")
         return
@@ -131,8 +133,9 @@ def _keep_body(notify: Notify) -> int:
     for level in reversed(range(dimension)):
         entities = gmsh.model.getEntities(level)
         if loose := [one for one in entities if not len(gmsh.model.getAdjacencies(*one)[0])]:
-            noun = ("points", "curves", "faces")[level]
-            notify(f"left out {len(loose)} of the {noun}, which bound no part of the body.")
+            notify(
+                f"left out {len(loose)} of the {_NOUNS[level]}s, which bound no part of the body."
+            )
             gmsh.model.occ.remove(loose, recursive=True)
             gmsh.model.occ.synchronize()
     return dimension
@@ -153,15 +156,25 @@ def _join(dimension: int, known: Names, notify: Notify) -> dict[tuple[int, str],
     """Make bodies that touch share their boundary. Returns the groups, as the file has them."""
     bodies = gmsh.model.getEntities(dimension)
     originals = bodies + gmsh.model.getEntities(dimension - 1)
-    names = named_entities(originals, known, notify).values()
+    names = named_entities(originals, known, notify)
     pieces = [[entity] for entity in originals]
     if len(bodies) > 1:
+        # Every body, and every side that has a name, must come through whole.
+        watched = [one for one in originals if one[0] == dimension or names[one][1:]]
+        measures = {one: _measure([one]) for one in watched}
         pieces = _fragment(originals, dimension - 1)
+        for one, some in zip(originals, pieces, strict=True):
+            if one in measures and not isclose(_measure(some), measures[one], rel_tol=_KEPT):
+                raise InputError(
+                    f"OpenCASCADE could not join its parts: {_NOUNS[one[0]]} {one[1]} measured "
+                    f"{measures[one]:.4g} before and {_measure(some):.4g} after. Unite the parts "
+                    "in the CAD program, and export them as one."
+                )
         parts = [piece for some in pieces[: len(bodies)] for piece in some]
         if len(set(parts)) < len(parts):
             notify("some of its parts overlap. What they share counts once, and belongs to each.")
     groups = defaultdict(set)
-    for known_as, some in zip(names, pieces, strict=True):
+    for known_as, some in zip(names.values(), pieces, strict=True):
         for level, tag in some:
             for name in known_as:
                 groups[level, name].add(tag)
@@ -180,6 +193,10 @@ def _fragment(originals: list[Entity], level: int) -> list[list[Entity]]:
         some or ([sides[after.query(before[entity])[1]]] if entity in before else [entity])
         for entity, some in zip(originals, pieces, strict=True)
     ]
+
+
+def _measure(entities: list[Entity]) -> float:
+    return sum(abs(gmsh.model.occ.getMass(*entity)) for entity in entities)
 
 
 def _summary(kind: str, dimension: int) -> str:

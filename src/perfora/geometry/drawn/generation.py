@@ -10,8 +10,10 @@ from scipy.spatial import KDTree
 
 from perfora.case.schema import Geometry
 from perfora.errors import InputError
+from perfora.geometry.drawn.fidelity import leeway, mesh_measure
 from perfora.geometry.drawn.marks import Entity
 from perfora.geometry.drawn.pairing import generate_alike, wants_pairing
+from perfora.geometry.drawn.remeshing import Mesher
 from perfora.geometry.drawn.true_shape import model_skin
 from perfora.geometry.imported.listing import Elements, Listing, Notify
 from perfora.geometry.imported.msh import read_msh
@@ -39,6 +41,8 @@ _CELLS_ALONG = {2: (60, 30), 3: (20, 8)}
 _GRADING = {2: 0.3, 3: 0.6}
 _CELLS_PER_UNIT = {2: 2.3, 3: 4.7}
 _MOST_CURVES_SMOOTHED = 200
+# By whether a measure is exact: the share of it that a mesh may miss for no reason.
+_MEASURE_TOLERANCE = {True: 0.005, False: 0.02}
 _MOST_CELLS = 200_000_000
 
 
@@ -50,11 +54,13 @@ class Part:
         measure: its area or volume.
         groups: the tags of entities, by their dimension and a name.
         rims: the entities that bound holes, if that is known without a mesh.
+        exact: whether `measure` can be relied on, as OpenCASCADE's cannot on splines.
     """
 
     measure: float
     groups: Mapping[tuple[int, str], Iterable[int]]
     rims: set[Entity] | None = None
+    exact: bool = True
 
 
 def mesh_model(
@@ -74,29 +80,30 @@ def mesh_model(
     elif geometry.mesh_size:
         _replace_sizes(geometry.mesh_size)
 
-    generate = generate_alike if part and periodic else _generate
+    mesher = Mesher(dimension, notify, gmsh.option.getNumber("Mesh.MeshSizeMin") if part else None)
+    steps = generate_alike if part and periodic else None
     rims = part.rims if part and geometry.hole_mesh_size else None
     # A script that meshes itself may have refined the result too.
-    meshed = len(gmsh.model.mesh.getElementTypes(dimension)) and not geometry.mesh_size
-    if rims is None and not meshed:
-        generate(dimension)
+    if meshed := len(gmsh.model.mesh.getElementTypes(dimension)) and not geometry.mesh_size:
+        mesher.require_sound()
+    elif rims is None:
+        mesher.generate(steps)
     if hole_size := geometry.hole_mesh_size:
         if rims is None:
             rims = _rims(dimension, with_bores=part is not None and dimension == 3)
         if not rims:
             notify("has no closed hole, so hole_mesh_size changes nothing.")
-        _cap_sizes(rims, hole_size, keep_floor=part is not None)
-        generate(dimension)
+        floor = min(gmsh.option.getNumber("Mesh.MeshSizeMin"), hole_size) if part else 0
+        _set({"Mesh.MeshSizeMin": floor})
+        mesher.cap_sizes(dict.fromkeys(rims, hole_size))
+        mesher.generate(steps)
     # A script may have seen to it already, by Periodic, Extrude or Transfinite.
     if periodic and not part and wants_pairing(dimension):
         if meshed:
             notify("its own mesh differs on opposite faces, so it was meshed again.")
-        generate_alike(dimension)
-    if part and (bare := _unmeshed(dimension)):  # Gmsh only warns when it gives up on one
-        raise InputError(
-            f"Gmsh could not mesh {'surface' if dimension == 2 else 'volume'} {bare[0]}. Lower "
-            "mesh_size, or look for boundaries that touch or cross."
-        )
+        mesher.generate(generate_alike)
+    if part:
+        _compare_measures(part, dimension, notify)
     listing = _saved(dimension)
     if listing.dimension == dimension:
         listing = replace(listing, skin=model_skin(listing))
@@ -144,26 +151,26 @@ def _size_part(part: Part, geometry: Geometry, dimension: int, notify: Notify) -
     fields.setAsBackgroundMesh(graded)
 
 
-def _cap_sizes(rims: set[Entity], size: float, keep_floor: bool) -> None:
-    floor = min(gmsh.option.getNumber("Mesh.MeshSizeMin"), size) if keep_floor else 0
-    _set({"Mesh.MeshSizeMin": floor})
-    gmsh.model.mesh.setSizeCallback(lambda *at: min(at[-1], size) if at[:2] in rims else at[-1])
-
-
 def _set(options: Mapping[str, float]) -> None:
     for name, value in options.items():
         gmsh.option.setNumber(name, value)
 
 
-def _generate(dimension: int) -> None:
-    gmsh.model.mesh.clear()
-    gmsh.model.mesh.generate(dimension)
-
-
-def _unmeshed(dimension: int) -> list[int]:
-    """The surfaces or volumes that have no cells."""
-    tags = [tag for _, tag in gmsh.model.getEntities(dimension)]
-    return [tag for tag in tags if not len(gmsh.model.mesh.getElementTypes(dimension, tag))]
+def _compare_measures(part: Part, dimension: int, notify: Notify) -> None:
+    """The mesh is true to each face, so a difference lies in the model or in its measure."""
+    bodies = gmsh.model.getEntities(dimension)
+    measure = mesh_measure(bodies)
+    excess = abs(measure - part.measure) - _MEASURE_TOLERANCE[part.exact] * part.measure
+    if excess <= 0 or excess <= leeway(bodies):
+        return
+    noun = "an area" if dimension == 2 else "a volume"
+    finding = f"has {noun} of {part.measure:.6g}, but its mesh has {measure:.6g}"
+    if part.exact:
+        raise InputError(f"{finding}. Lower mesh_size, or look for curves that touch or cross.")
+    notify(
+        f"by OpenCASCADE's integration it {finding}, though the mesh follows every face. Compare "
+        "with your CAD program: if the mesh's is wrong, repair the shape there."
+    )
 
 
 def _saved(dimension: int) -> Listing:
