@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from geometry.imported.specimens import extent, read, size
 from pytest import approx
-from support import ROOT, solved
+from support import ROOT, slow, solved
 
 import perfora
 from perfora.errors import InputError
@@ -270,3 +270,22 @@ def test_the_drawing_of_the_manual():
     assert (extent(whole, "BOLTS"), extent(whole, "PIN")) == approx((20 * pi, 16 * pi), rel=3e-3)
     assert "for a frame" in notices[1]
     assert "160 x 60, with 23 closed holes" in notices[2]
+
+
+@pytest.mark.parametrize("turn", [1, slow(-1), slow(1j), slow(-1j)])
+def test_an_arch_may_bulge_out_of_the_grid(space, tmp_path, turn):
+    """The arch has no corner node at its crown, so only curved cells reach that high."""
+    corners = turn * np.array([0, 100, 100 + 50j, 50j])
+    outline = zip(corners.real, corners.imag, [0, 0, 0.25, 0], strict=True)
+    space.add_lwpolyline(outline, "xyb", close=True)
+    space.doc.saveas(tmp_path / "arch.dxf")
+    relaxed, smoothed = (
+        solved(
+            geometry={"mesh": tmp_path / "arch.dxf", "mesh_size": 16, "order": 2},
+            supports=[{"at": "left" if turn.real else "top", "displacement": [0, 0]}],
+            loads=[{"body": [1, 1]}],
+            multiscale={"blocks": [3, 3], "basis": basis},
+        )
+        for basis in ("relaxed", "smoothed")
+    )
+    assert relaxed.strain_energy == approx(smoothed.strain_energy, rel=1e-4)

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -24,7 +25,7 @@ class Family:
         anchor: the block from whose number the names are counted.
         names: the patch's coordinates, sorted, less the anchor's first name.
         values: (coordinates, functions).
-        slots: which function of the space each column adds to.
+        slots: which function of the space each column adds to. Several may add to one.
     """
 
     anchor: int
@@ -32,6 +33,11 @@ class Family:
     names: Ints
     values: Floats
     slots: Ints
+
+    @cached_property
+    def likeness(self) -> tuple[int, bytes]:
+        """Equal among families that differ only in where they are anchored."""
+        return id(self.values), (self.slots - self.slots[:1]).tobytes()
 
 
 def deliver(skeleton: Skeleton, families: Iterable[Family]) -> dict[int, list[Family]]:
@@ -65,7 +71,7 @@ class Assembly:
         self._slots, self._shape = slots, (len(slots), len(slots))
         self._done = 0
         self._surroundings = {
-            number: tuple((id(family.values), family.anchor - number) for family in families)
+            number: tuple((family.likeness, family.anchor - number) for family in families)
             for number, families in covering.items()
         }
         self._to_come = Counter(self._surroundings.values())

@@ -152,7 +152,9 @@ def offline_families(
         count = len(block.eigenvalues)
         hats = block.hat_labels[: solution.functions.shape[1] - count]
         modes = slots_at(grid, index, grid.dimension + np.arange(count))
-        slots = np.append(modes, slots_at(grid, index + hats[:, :-1], hats[:, -1]))
+        # A curved edge may bulge out of the grid. The hats out there join those on its boundary.
+        vertices = np.clip(index + hats[:, :-1], 0, grid.shape)
+        slots = np.append(modes, slots_at(grid, vertices, hats[:, -1]))
         window = patch_of(skeleton, number, layers[number])
         families.append(Family(number, window, solution.names, solution.functions, slots))
     return families
