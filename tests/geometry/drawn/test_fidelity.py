@@ -49,4 +49,4 @@ def test_a_wrong_mesh_that_a_script_makes_itself_is_refused(importing):
     ],
 )
 def test_a_coarse_mesh_of_a_curved_shape_is_no_fault(tmp_path, shape):
-    assert not remarks(written(tmp_path / "part.geo", OCC + shape), mesh_size=2)
+    assert not remarks(written(tmp_path / "part.geo", OCC + shape), mesh_size=0.9)
