@@ -50,3 +50,8 @@ def test_a_wrong_mesh_that_a_script_makes_itself_is_refused(importing):
 )
 def test_a_coarse_mesh_of_a_curved_shape_is_no_fault(tmp_path, shape):
     assert not remarks(written(tmp_path / "part.geo", OCC + shape), mesh_size=0.9)
+
+
+def test_a_partitioned_mesh_is_no_fault(tmp_path):
+    script = OCC + "Rectangle(1) = {0, 0, 0, 2, 1}; Mesh 2; PartitionMesh 3;\n"
+    assert size(read(written(tmp_path / "part.geo", script))) == approx(2)

@@ -60,8 +60,9 @@ class Mesher:
     def bodies(self) -> list[Entity]:
         """The surfaces or volumes of the body that Gmsh is to mesh from their true shape."""
         model, d = gmsh.model, self.dimension
-        # Gmsh meshes a compound, or a surface from a mesh file, with no regard to its faces.
-        if any(model.getType(*face).startswith("Discrete") for face in model.getEntities(2)):
+        # A compound, a partition and a surface from a mesh file have no shape but their mesh.
+        kinds = {model.getType(*face) for face in model.getEntities(2)}
+        if any(kind.startswith(("Discrete", "Partition")) for kind in kinds):
             return []
         groups = model.getPhysicalGroups(d)
         grouped = {
