@@ -1,50 +1,15 @@
-from itertools import pairwise
 from math import pi
 
 import ezdxf
 import numpy as np
 import pytest
+from geometry.drawn.drawings import CORNERS, cut_out, hole_centre, lines, rectangle
 from geometry.imported.specimens import extent, read, size
 from pytest import approx
 from support import ROOT, slow, solved
 
 import perfora
 from perfora.errors import InputError
-
-CORNERS = [(0, 0), (100, 0), (100, 50), (0, 50)]
-
-
-@pytest.fixture
-def space():
-    return ezdxf.new(setup=["linetypes"], units=4).modelspace()
-
-
-@pytest.fixture
-def meshed(space, tmp_path):
-    def mesh(notices=None, **sizes):
-        space.doc.saveas(tmp_path / "part.dxf")
-        return read(tmp_path / "part.dxf", notices, **{"mesh_size": 10} | sizes)
-
-    return mesh
-
-
-def rectangle(space, x, y, width, height, **attributes):
-    corners = [(x, y), (x + width, y), (x + width, y + height), (x, y + height)]
-    space.add_lwpolyline(corners, close=True, dxfattribs=attributes)
-
-
-def lines(space, *points):
-    for start, end in pairwise(points):
-        space.add_line(start, end)
-
-
-def cut_out(whole):
-    return 5000 - size(whole)
-
-
-def hole_centre(whole, group="holes"):
-    points = whole.points[whole.facets[whole.facet_groups[group]]].reshape(-1, 2)
-    return (points.min(axis=0) + points.max(axis=0)) / 2
 
 
 def test_a_drawn_sheet_gives_the_answer_of_a_box(space, tmp_path):

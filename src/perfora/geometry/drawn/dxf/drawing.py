@@ -6,13 +6,12 @@ from pathlib import Path
 from typing import Any
 
 import ezdxf
-import ezdxf.recover
 import numpy as np
 import shapely
 
 from perfora.case.schema import Geometry
-from perfora.errors import InputError
 from perfora.geometry.drawn.dxf.entities import read_sheet
+from perfora.geometry.drawn.dxf.loading import load_document
 from perfora.geometry.drawn.dxf.plan import Plan, plan_of
 from perfora.geometry.drawn.dxf.regions import on_holes
 from perfora.geometry.drawn.dxf.strokes import Stroke
@@ -27,7 +26,7 @@ def read_drawing(path: Path, geometry: Geometry, notify: Notify, periodic: bool 
 
 
 def _mesh(path: Path, geometry: Geometry, periodic: bool, notify: Notify) -> Listing:
-    document = _load(path)
+    document = load_document(path)
     sheet = read_sheet(document)
     if left_out := [f"{count} {what}" for what, count in sheet.left_out.most_common() if count]:
         notify(f"left out, as no part of the body: {', '.join(left_out)}.")
@@ -39,22 +38,6 @@ def _mesh(path: Path, geometry: Geometry, periodic: bool, notify: Notify) -> Lis
         gmsh_errors("Try another mesh_size, and look for curves that nearly touch."),
     ):
         return mesh_model(geometry, notify, _build(plan), periodic)
-
-
-def _load(path: Path) -> Any:
-    with path.open("rb") as file:
-        if file.read(4) == b"AC10":
-            raise InputError("is a DWG file. Save it as DXF.")
-    try:
-        return ezdxf.readfile(path)
-    except (OSError, ValueError, ezdxf.DXFError):
-        # Many programs bend the format. But what is cut short, or needs repair, may lack holes.
-        if b"EOF" not in path.read_bytes()[-64:]:
-            raise ValueError("it does not end as a DXF file does") from None
-        document, auditor = ezdxf.recover.readfile(path)
-        if lost := [fix for fix in (*auditor.errors, *auditor.fixes) if "elet" in fix.message]:
-            raise ValueError(lost[0].message) from None
-        return document
 
 
 def _summary(plan: Plan, document: Any) -> str:
