@@ -23,7 +23,7 @@ from perfora.geometry.session import gmsh, gmsh_errors, gmsh_model
 
 _FORMATS = {".step": "step", ".stp": "step", ".iges": "iges", ".igs": "iges"}
 _NOUNS = "point", "curve", "face", "solid"
-_KEPT = 0.1  # Of a measure, which OpenCASCADE integrates anew over each piece.
+_KEPT = 0.3  # Of a measure: OpenCASCADE integrates each piece anew, and can be 15% off on splines.
 
 
 def read_cad(path: Path, geometry: Geometry, notify: Notify, periodic: bool = False) -> Listing:
