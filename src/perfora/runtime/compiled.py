@@ -13,7 +13,7 @@ _OPTIONS: dict[str, Any] = {"fastmath": {"reassoc", "contract", "nsz"}, "error_m
 
 
 def inlined[**P, R](function: Callable[P, R]) -> Callable[P, R]:
-    """For a part of compiled loops in the same file, too small to be worth a call."""
+    """For a part of compiled loops that is too small to be worth a call."""
     return numba.njit(inline="always", **_OPTIONS)(function)
 
 
@@ -21,7 +21,7 @@ def compiled[**P, R](function: Callable[P, R]) -> Callable[P, R]:
     """Compile on first use, and keep the machine code on disk where there is room for it."""
     dispatcher = numba.njit(**_OPTIONS)(function)
     with suppress(RuntimeError, OSError):  # No folder is writable.
-        dispatcher._cache = CodeCache(function)
+        dispatcher._cache = CodeCache(dispatcher)
     return dispatcher
 
 
