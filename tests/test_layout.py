@@ -13,6 +13,7 @@ LAYERS = [
     "geometry",
     "elasticity",
     "multiscale",
+    "estimation",
     "planning",
     "analysis",
     "storage",

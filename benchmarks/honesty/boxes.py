@@ -47,7 +47,9 @@ def plane_loading(phase, lower, upper, free=None):
             continue
         along = 1 - axis
         span = lower[along], upper[along]
-        at, dense = (np.interp(t, (-1, 1), span) for t in (leggauss(60)[0], np.linspace(-1, 1, 999)))
+        at, dense = (
+            np.interp(t, (-1, 1), span) for t in (leggauss(60)[0], np.linspace(-1, 1, 999))
+        )
         points, checked = (
             np.insert(own[:, None], axis, (lower, upper)[end][axis], axis=1) for own in (at, dense)
         )

@@ -49,7 +49,9 @@ def ellipse(random, accuracy):
     """Inglis: an elliptic hole"""
     material, minor, angle = _isotropic(random, 2), _between(random, 1 / 30, 1), _angle(random)
     field = solutions.inglis(material, minor, _remote(random))
-    return _elliptic(random, accuracy, Phase(material, solutions.turned(field, angle)), minor, angle)
+    return _elliptic(
+        random, accuracy, Phase(material, solutions.turned(field, angle)), minor, angle
+    )
 
 
 def fibres(random, accuracy):
@@ -59,7 +61,9 @@ def fibres(random, accuracy):
     material = Orthotropic((across * ratio, across), poisson, shear, _angle(random))
     minor, angle = min(_between(random, 0.2, 3), 1), _angle(random)
     field = solutions.lekhnitskii(material.compliance(angle), minor, _remote(random))
-    return _elliptic(random, accuracy, Phase(material, solutions.turned(field, angle)), minor, angle)
+    return _elliptic(
+        random, accuracy, Phase(material, solutions.turned(field, angle)), minor, angle
+    )
 
 
 def disc(random, accuracy):

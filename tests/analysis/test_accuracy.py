@@ -121,7 +121,7 @@ def test_a_refined_basis_is_the_same_on_three_ranks_and_serves_other_loads(tmp_p
         ({"mesh_error": False}, "mesh_error: is needed"),
         ({"accuracy": 5}, "write 0.01 for 1%"),
         ({"accuracy": None}, "geometry.mesh_size: is missing"),
-        ({"geometry": {"box": [1, 1, 1], "order": 3}}, "geometry.order: is 1 or 2 in 3D"),
+        ({"geometry": {"box": [1, 1], "order": 4}}, "geometry.order"),
     ],
 )
 def test_what_cannot_go_together_is_named(changes, message):

@@ -7,7 +7,7 @@ import pytest
 from support import DATA, make_case, solved
 
 import perfora
-from perfora.elasticity.judging import sampling
+from perfora.estimation.hierarchical import sampling
 
 BORE = {"circle": {"center": [1.4, 0.5], "radius": 0.15}}
 NOTCH = {"rectangle": {"min": [0.5, 0.8], "max": [0.7, 2]}}

@@ -10,7 +10,7 @@ from mpi4py import MPI
 from support import make_case, start, write_case
 
 import perfora
-from perfora.analysis import accuracy
+from perfora.analysis import adaptivity
 from perfora.cli import driver
 from perfora.parallel.team import Team
 from perfora.storage import result
@@ -27,11 +27,11 @@ PLATE = {
 # The command, with a second mesh that is never finished.
 PROGRAM = """
 import time
-import perfora.cli, perfora.analysis.accuracy as accuracy
+import perfora.cli, perfora.analysis.adaptivity as accuracy
 def build(*arguments):
     print("Stuck", flush=True)
     time.sleep(100)
-accuracy.build = build
+adaptivity.build = build
 perfora.cli.main()
 """
 
@@ -49,7 +49,7 @@ def cut_short(folder, monkeypatch, error, basis=None):
         raise error
 
     with monkeypatch.context() as patch, pytest.raises(perfora.PerforaError) as caught:
-        patch.setattr(accuracy, "build", build)
+        patch.setattr(adaptivity, "build", build)
         run(folder, basis)
     return str(caught.value)
 

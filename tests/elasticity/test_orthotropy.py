@@ -11,9 +11,9 @@ from support import ROOT, case_data, make_case, solved
 import perfora
 from perfora.case.schema import Material
 from perfora.elasticity.forms import forms
-from perfora.elasticity.judging.exponents import lowest_exponent
-from perfora.elasticity.judging.stars import cell_matrices
 from perfora.elasticity.materials import VOIGT, expansions, hooke, moduli_of, stiffnesses
+from perfora.estimation.hierarchical.stars import cell_matrices
+from perfora.estimation.singularities.exponents import lowest_exponent
 from perfora.geometry.blocks import BlockMesh
 from perfora.geometry.elements import element
 from perfora.multiscale.nodal.stiffness import assemble

@@ -73,7 +73,7 @@ def test_a_uniform_load_is_the_same_as_its_formula():
 
 def test_a_field_that_is_not_kept_is_judged_alike(monkeypatch):
     case = make_case(**sheet(8, output={"fields": False}, supports=TWO_SUPPORTS))
-    monkeypatch.setattr("perfora.analysis.static.is_judged", lambda *_: True)
+    monkeypatch.setattr("perfora.analysis.static.is_estimated", lambda *_: True)
     kept = perfora.solve(case).cases["default"]
     monkeypatch.setattr(memory, "_LARGE", 0)
     made_again = perfora.solve(case).cases["default"]

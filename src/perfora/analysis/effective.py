@@ -7,16 +7,16 @@ import numpy as np
 from mpi4py import MPI
 from scipy.linalg import block_diag
 
-from perfora.analysis.energy_errors import judge_energies
-from perfora.analysis.judgement import is_judged
+from perfora.analysis.energy_errors import estimate_energies
 from perfora.analysis.offline import basis_stage
 from perfora.analysis.stages import SOLID
 from perfora.analysis.static import Fields, Solution, within
+from perfora.analysis.static_errors import is_estimated
 from perfora.elasticity.constants import Compliance
-from perfora.elasticity.judging.unloaded import strained
 from perfora.elasticity.kinds import Field
 from perfora.elasticity.sample import Sample, unit_strain
 from perfora.elasticity.solid import Solid
+from perfora.estimation.hierarchical.unloaded import strained
 from perfora.multiscale.nodal.copies import Copies
 from perfora.multiscale.online import Step
 from perfora.multiscale.straining import Strained, strain
@@ -109,9 +109,9 @@ def _solved(
         together = load_batch(case, unknowns, int(solid.team.reduce(basis.length, MPI.MAX)))[0]
         found = strain(basis, names, together, tolerance, case.online.iterations)
     copies, errors = basis.fine.copies, []
-    if is_judged(offline, case):
+    if is_estimated(offline, case):
         with stopwatch.stage("mesh_error"):
-            errors = _judged(solution, sample, copies, found, names)
+            errors = _mesh_errors(solution, sample, copies, found, names)
     if case.output.fields:
         with stopwatch.stage("output"):
             spread = _on_whole(offline.solid, sample, copies, found.fields, names)
@@ -123,7 +123,7 @@ def _solved(
     )
 
 
-def _judged(
+def _mesh_errors(
     solution: Solution, sample: Sample, copies: Copies, found: Strained, names: Sequence[str]
 ) -> list[float]:
     """For each strain, the larger relative error: of its stiffness, or of its E or G.
@@ -136,14 +136,14 @@ def _judged(
     labels = [f"the {word} for {name}" for word in ("stiffness", "modulus") for name in names]
     field = list(copies.field(found.fields @ amounts))
     scales = np.where(scales > found.noise, scales, np.tile(found.least, 2))
-    shares, demand = judge_energies(solution, copies.solid, field, strained, scales, labels)
-    if demand:
+    shares, request = estimate_energies(solution, copies.solid, field, strained, scales, labels)
+    if request:
         meshes = {block.number: block.mesh.linear for block in solution.offline.solid.share.blocks}
-        sizes = {number: np.full(len(meshes[number].points), np.inf) for number in demand.sizes}
+        sizes = {number: np.full(len(meshes[number].points), np.inf) for number in request.sizes}
         for number, own in sizes.items():
-            own[sample.nodes(number, meshes[number])] = demand.sizes[number]
-        errors = [{label: _of_the_truth(share) for label, share in demand.errors[0].items()}]
-        solution.demands[tuple(labels)] = replace(demand, sizes=sizes, errors=errors)
+            own[sample.nodes(number, meshes[number])] = request.sizes[number]
+        errors = [{label: _of_the_truth(share) for label, share in request.errors[0].items()}]
+        solution.requests[tuple(labels)] = replace(request, sizes=sizes, errors=errors)
     return [_of_the_truth(share) for share in shares.reshape(2, -1).max(axis=0).tolist()]
 
 

@@ -5,31 +5,31 @@ from dataclasses import replace
 
 import numpy as np
 
-from perfora.analysis.demands import Demand, demand_for_energies
-from perfora.analysis.judgement import clearance
 from perfora.analysis.static import Solution
+from perfora.analysis.static_errors import clearance
 from perfora.elasticity.fitting import misfit
-from perfora.elasticity.judging.sampling import sample
-from perfora.elasticity.judging.singular import find_singularities
-from perfora.elasticity.judging.surveying import Carrier, everything, surveyed
 from perfora.elasticity.kinds import Field
 from perfora.elasticity.loads import LoadVectors
 from perfora.elasticity.ragged import staircases
 from perfora.elasticity.solid import Solid
 from perfora.elasticity.stress import find_peaks
+from perfora.estimation.hierarchical.blocks import Prolongation, estimate_blocks, everything
+from perfora.estimation.hierarchical.sampling import sample
+from perfora.estimation.marking import RefinementRequest, request_for_energies
+from perfora.estimation.singularities.detection import find_singularities
 from perfora.runtime.arrays import Floats
 
 
-def judge_energies(
+def estimate_energies(
     solution: Solution,
     solid: Solid,
     field: Field,
-    carry: Carrier,
+    prolong: Prolongation,
     scales: Floats,
     names: Sequence[str],
     supports: int = 0,
-) -> tuple[Floats, Demand | None]:
-    """The relative error of each of some answers, and what ``accuracy`` demands. Collective.
+) -> tuple[Floats, RefinementRequest | None]:
+    """The relative error of each of some answers, and what ``accuracy`` requests. Collective.
 
     Args:
         scales: what the error in each column's squared energy norm is to be divided by.
@@ -43,8 +43,8 @@ def judge_energies(
         choice = everything(solid)
     else:
         choice = sample(solid, field, None, find_peaks(solid, field, len(names)), singularities)[0]
-    findings = dict(sorted(surveyed(solid, field, carry, singularities, choice).items()))
-    sums = (own.squares.sum(axis=0) + np.abs(own.misfit) for own in findings.values())
+    indicators = dict(sorted(estimate_blocks(solid, field, prolong, singularities, choice).items()))
+    sums = (own.squares.sum(axis=0) + np.abs(own.misfit) for own in indicators.values())
     errors = team.reduce(sum(sums, np.zeros(len(names)))) / scales
     # On a point, the energy falls without bound as cells shrink.
     errors[[singularities.rests_on_points(column) for column in range(len(names))]] = 1
@@ -53,6 +53,6 @@ def judge_energies(
     solution.notices.extend(notices)
     if not case.accuracy:
         return errors + misplaced, None
-    asked = demand_for_energies(solid, findings, singularities, errors, case.accuracy)
+    asked = request_for_energies(solid, indicators, singularities, errors, case.accuracy)
     errors += misfit(whole, case)
     return errors, replace(asked, errors=[dict(zip(names, errors.tolist(), strict=True))])

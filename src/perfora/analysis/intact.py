@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.spatial import KDTree
 
-from perfora.analysis import accuracy
+from perfora.analysis import adaptivity
 from perfora.analysis.meshing import as_sample
 from perfora.analysis.offline import Offline, build
 from perfora.analysis.static import Fields, Solution
@@ -20,11 +20,11 @@ from perfora.planning.defaults import with_defaults
 _INTACT = "effective: the dropped pieces are part of the sample"
 
 
-def solve(offline: Offline, case: Case, on_mesh: accuracy.OnMesh | None = None) -> Solution:
+def solve(offline: Offline, case: Case, on_mesh: adaptivity.OnMesh | None = None) -> Solution:
     """Solve a case that differs from the offline one in its loads at most. Collective."""
     if not (case.effective and has_lost_islands(offline.facts["notices"])):
-        return accuracy.solve(offline, case, on_mesh)
-    solution = accuracy.solve(offline, case.model_copy(update={"effective": None}), on_mesh)
+        return adaptivity.solve(offline, case, on_mesh)
+    solution = adaptivity.solve(offline, case.model_copy(update={"effective": None}), on_mesh)
 
     def with_sample(sample: Solution) -> None:
         if on_mesh:
@@ -35,7 +35,7 @@ def solve(offline: Offline, case: Case, on_mesh: accuracy.OnMesh | None = None) 
         with_sample(solution)
     part, job = solution.offline.solid, replace(offline.job, stopwatch=solution.stopwatch)
     intact = build(job.next(as_sample(with_defaults(job.case, part.grid.counts))))
-    sample = accuracy.solve(intact, intact.case, with_sample)
+    sample = adaptivity.solve(intact, intact.case, with_sample)
     if case.accuracy or not intact.solid.grid.equals(part.grid):
         fields = {}
         notice = f"{_INTACT}, which has a mesh of its own. For its fields, ask for effective alone."

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 
-from perfora.analysis.demands import Demand
 from perfora.analysis.effective import solve_effective
 from perfora.analysis.offline import Offline, settings
 from perfora.analysis.static import Solution, solve_static
@@ -10,17 +9,18 @@ from perfora.analysis.vibration import solve_vibration
 from perfora.case import Case
 from perfora.elasticity.pins import free_motions, unpinned
 from perfora.elasticity.stability import unheld
+from perfora.estimation.marking import RefinementRequest
 from perfora.parallel.meters import Stopwatch
 
 _OF_THE_ACCURACY = 0.01  # What the solver may leave.
 
 
 def answer(
-    offline: Offline, case: Case, earlier: Mapping[tuple[str, ...], Demand] | None = None
+    offline: Offline, case: Case, earlier: Mapping[tuple[str, ...], RefinementRequest] | None = None
 ) -> Solution:
     """For a case that differs from the offline one in what it asks at most. Collective.
 
-    `earlier` are the demands that led to this mesh.
+    `earlier` are the requests that led to this mesh.
     """
     solid = offline.solid
     if not case.load_cases:

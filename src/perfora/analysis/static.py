@@ -8,14 +8,12 @@ from typing import Any
 import numpy as np
 from mpi4py import MPI
 
-from perfora.analysis.demands import Demand
-from perfora.analysis.judgement import is_judged, judgement
 from perfora.analysis.offline import Offline, settings
 from perfora.analysis.remade import Remade, column_of
+from perfora.analysis.static_errors import is_estimated, static_errors
 from perfora.case import Case
 from perfora.case.schema import Load
 from perfora.elasticity.heat import Heat
-from perfora.elasticity.judging.verdict import Peak
 from perfora.elasticity.linearity import GradientSurvey, LinearLimit
 from perfora.elasticity.loads import LoadVectors
 from perfora.elasticity.probes import Probe
@@ -23,6 +21,8 @@ from perfora.elasticity.reference import Reference
 from perfora.elasticity.stress import find_peaks, reading
 from perfora.elasticity.supports import support_names
 from perfora.errors import NOT_FINITE, PerforaError
+from perfora.estimation.marking import RefinementRequest
+from perfora.estimation.static import Peak
 from perfora.multiscale.basis import Problem
 from perfora.multiscale.condensed.enrich import Enricher, Enrichment
 from perfora.multiscale.condensed.problem import CondensedProblem
@@ -80,7 +80,7 @@ class Solution:
     Attributes:
         fields: empty without ``output.fields``.
         marked: after `enrich`, the neighbourhoods of each step of the last load case.
-        demands: with ``accuracy``, what each batch of load cases asks of the mesh.
+        requests: with ``accuracy``, what each batch of load cases asks of the mesh.
         rounds: with ``accuracy``, the order, unknowns and error of each mesh that was tried.
         answers: those to ``vibration`` and ``effective``, under these names.
         facts: those of the first basis, where the offline stage has none.
@@ -92,7 +92,7 @@ class Solution:
     cases: dict[str, CaseResult] = field(default_factory=dict)
     fields: dict[str, Fields] = field(default_factory=dict)
     marked: list[Ints] = field(default_factory=list)
-    demands: dict[tuple[str, ...], Demand] = field(default_factory=dict)
+    requests: dict[tuple[str, ...], RefinementRequest] = field(default_factory=dict)
     rounds: list[dict] = field(default_factory=list)
     notices: list[str] = field(default_factory=list)
     answers: dict[str, Any] = field(default_factory=dict)
@@ -100,11 +100,11 @@ class Solution:
 
 
 def solve_static(
-    offline: Offline, case: Case, earlier: Mapping[tuple[str, ...], Demand] | None = None
+    offline: Offline, case: Case, earlier: Mapping[tuple[str, ...], RefinementRequest] | None = None
 ) -> Solution:
     """Solve a case that differs from the offline one in its loads at most. Collective.
 
-    `earlier` are the demands that led to this mesh.
+    `earlier` are the requests that led to this mesh.
     """
     solid, team = offline.solid, offline.solid.team
     solution = Solution(case, offline, Stopwatch(offline.job.stopwatch))
@@ -122,7 +122,7 @@ def solve_static(
     return solution
 
 
-def _answer(solution: Solution, cases: LoadCases, earlier: Demand | None) -> None:
+def _answer(solution: Solution, cases: LoadCases, earlier: RefinementRequest | None) -> None:
     """Solve some load cases together, and add them to the solution."""
     case, offline, stopwatch = solution.case, solution.offline, solution.stopwatch
     solid, columns = offline.solid, len(cases)
@@ -154,8 +154,8 @@ def _answer(solution: Solution, cases: LoadCases, earlier: Demand | None) -> Non
         reactions = np.zeros((len(solid.supports), solid.grid.dimension, columns))
         reactions[tuple(solid.restraints.T)] = forces
         kept: dict[int, Floats] = {}
-        judged = is_judged(offline, case)
-        whole = keeps_field(case, offline.facts["unknowns"], judged)
+        estimated = is_estimated(offline, case)
+        whole = keeps_field(case, offline.facts["unknowns"], estimated)
         gradients = GradientSurvey(solid, columns)
         parts = gradients.passing(_keeping(solution, problem.field(state), kept, whole))
         peaks = find_peaks(solid, parts, columns, heat.of if heat else None)
@@ -165,11 +165,11 @@ def _answer(solution: Solution, cases: LoadCases, earlier: Demand | None) -> Non
     if not whole and isinstance(plain, CondensedProblem):
         values = Remade.of(solid, plain.basis.frames, state)
     entries: list[dict] = [{}] * columns
-    if judged:
+    if estimated:
         with stopwatch.stage("mesh_error"):
             found = values, energies, least(), reactions, peaks
-            entries, demand, notices = judgement(offline, case, loads, *found, earlier)
-        solution.demands.update({tuple(cases): demand} if demand else {})
+            entries, request, notices = static_errors(offline, case, loads, *found, earlier)
+        solution.requests.update({tuple(cases): request} if request else {})
         solution.notices.extend(notices)
 
     for i, (name, history) in enumerate(zip(cases, histories, strict=True)):

@@ -7,14 +7,14 @@ from functools import partial
 import numpy as np
 from mpi4py import MPI
 
-from perfora.analysis.energy_errors import judge_energies
-from perfora.analysis.judgement import is_judged
+from perfora.analysis.energy_errors import estimate_energies
 from perfora.analysis.offline import Offline
 from perfora.analysis.static import Fields, Solution
+from perfora.analysis.static_errors import is_estimated
 from perfora.elasticity.fine_modes import fine_modes
-from perfora.elasticity.judging.unloaded import vibrating
 from perfora.elasticity.pins import free_motions, unpinned
 from perfora.errors import InputError
+from perfora.estimation.hierarchical.unloaded import vibrating
 from perfora.multiscale.estimate import ROUNDING
 from perfora.multiscale.modal.inertia import Inertia
 from perfora.multiscale.modal.search import Modes, lowest_modes
@@ -67,9 +67,9 @@ def solve_vibration(solution: Solution, tolerance: float) -> VibrationResult:
             reference = _frequencies(values, rigid)
             converged &= not tolerance or np.allclose(frequencies, reference, 1.25 * tolerance, 0)
     copies, errors, accuracy = offline.basis.fine.copies, None, None
-    if is_judged(offline, case):
+    if is_estimated(offline, case):
         with stopwatch.stage("mesh_error"):
-            errors = [0.0] * rigid + _judged(solution, copies, modes, rigid)
+            errors = [0.0] * rigid + _mesh_errors(solution, copies, modes, rigid)
         accuracy = max(*errors, modes.history[-1]) if case.accuracy else None
     if case.output.fields:
         with stopwatch.stage("output"):
@@ -95,19 +95,19 @@ def _factored(fine: FineMatrix, held: Mapping[int, Ints], rough: Modes, toleranc
     return Modes(steps, shapes, np.full(count, error), floors, found.complete)
 
 
-def _judged(solution: Solution, copies: Copies, modes: Modes, rigid: int) -> list[float]:
+def _mesh_errors(solution: Solution, copies: Copies, modes: Modes, rigid: int) -> list[float]:
     """The relative error of each frequency, which is half that of its eigenvalue."""
     if not (count := len(modes.values)):
         return []
     case, names = solution.case, [f"frequency {rigid + i + 1}" for i in range(count)]
-    carry = partial(vibrating, np.array([m.density for m in case.material]), modes.values)
+    prolong = partial(vibrating, np.array([m.density for m in case.material]), modes.values)
     field, scales = list(copies.field(modes.shapes)), np.full(count, 2.0)
-    errors, demand = judge_energies(
-        solution, copies.solid, field, carry, scales, names, len(case.supports)
+    errors, request = estimate_energies(
+        solution, copies.solid, field, prolong, scales, names, len(case.supports)
     )
-    if demand:  # The mesh's error cannot show what rounding did to a slender body.
+    if request:  # The mesh's error cannot show what rounding did to a slender body.
         solved = {"the search for frequencies": modes.history[-1]}
-        solution.demands[tuple(names)] = replace(demand, errors=[*demand.errors, solved])
+        solution.requests[tuple(names)] = replace(request, errors=[*request.errors, solved])
     return errors.tolist()
 
 

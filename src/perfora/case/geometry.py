@@ -66,7 +66,7 @@ class Geometry(Section):
     hole_mesh_size: Positive | None = None
     """The edge length at the rims of the holes."""
     order: Annotated[int, whole(1, 3)] | None = None
-    """The degree of the elements: 1 by default, 2, or in 2D 3."""
+    """The degree of the elements: 1 by default, 2 or 3."""
     lattice: Lattice | None = None
     """Sheets or struts that fill a 3D box."""
     holes: Annotated[tuple[Hole, ...], several(Hole)] = ()
@@ -92,8 +92,6 @@ class Geometry(Section):
             yield from _crowded(self.holes, self.box)
         if self.box and self.lattice:
             yield from _unfilled(self.lattice, self.box)
-        if self.order == 3 and setting.dimension == 3:
-            yield Mistake(("order",), "is 1 or 2 in 3D. Use 2.")
 
     def _misplaced(self, kind: str, given: set[str], setting: Setting) -> Iterator[Mistake]:
         if kind == "box" and not given & {"mesh_size", "lattice"} and not setting.chooses_sizes:

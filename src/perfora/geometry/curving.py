@@ -151,4 +151,5 @@ def _granted(mesh: BlockMesh, wishes: Floats) -> Shift:
     bound, sums, count, ways = np.split(wishes, [d := mesh.element.dimension, -d - 1, -d], axis=1)
     offsets, free = ways / np.maximum(count, 1), (bound == 0) & ~parts_groups(sums)[:, None]
     free &= free.sum(axis=1, keepdims=True) > 1  # Sliding along a line only spoils the edges on it.
-    return Shift(mesh, np.zeros_like(offsets), free, mesh.cells[:0]).moved(offsets)
+    placed = (count > 0) & ~free
+    return Shift(mesh, np.zeros_like(offsets), free, placed, mesh.cells[:0]).moved(offsets)

@@ -100,6 +100,20 @@ class Element:
         return blend
 
     @cached_property
+    def interior_blend(self) -> Floats:
+        """(nodes, nodes): as `blend`, from values on the whole boundary of the simplex."""
+        weights, blend = self.barycentric, self.blend.copy()
+        for face in map(list, combinations(range(self.corners), 3 if self.dimension == 3 else 0)):
+            inside = ((weights > 0).sum(axis=1) == 3) & (weights[:, face] > 0).all(axis=1)
+            if face and inside.any():
+                spread = weights[:, face] / (weights[:, face].sum(axis=1, keepdims=True) + 1e-300)
+                powers = self.lattice[inside][:, face].astype(int) - 1
+                shapes = (spread[:, None] ** powers * weights[:, None, face]).prod(axis=2)
+                excess = (np.eye(len(weights)) - self.blend)[inside]
+                blend += shapes @ np.linalg.solve(shapes[inside], excess)
+        return blend
+
+    @cached_property
     def pieces(self) -> Ints:
         """(pieces, corners): linear cells on the nodes that fill the cell, as it is drawn."""
         if self.order == 1:

@@ -11,13 +11,14 @@ from perfora.runtime.arrays import Floats, Ints, Mask
 # Shares of a flat cell's Jacobian: that at which nodes give way, what they aim for, and the least.
 _SQUEEZED, _AIM, _LEAST = 0.3, 0.45, 0.1
 # The first two for tetrahedra, by order. Squeezed at each level of refinement, they soon fail.
-_IN_3D = {1: (0.75, 0.85), 2: (0.55, 0.7)}
+_IN_3D = {1: (0.75, 0.85), 2: (0.55, 0.7), 3: (0.55, 0.7)}
 
 
 @dataclass(frozen=True, eq=False)
 class Shift:
     """A flat mesh, how far its nodes have gone, and along which axes each may give way.
 
+    Along the `placed` axes a node belongs on the skin, and does not just follow the edges round it.
     The `stirred` cells are those that the last move has changed. Cells count as squeezed against
     their flat shape; or, if `plump` is set, against that share of a regular cell's volume.
     """
@@ -25,13 +26,15 @@ class Shift:
     mesh: BlockMesh
     offsets: Floats
     free: Mask
+    placed: Mask
     stirred: Ints
     plump: float = 0
 
     def moved(self, offsets: Floats) -> "Shift":
-        """With these offsets on the corners and edges, which the other nodes follow."""
+        """With these offsets on the corners, edges and skin, which the other nodes follow."""
         cells, offsets = self._at((offsets != self.offsets).any(axis=1)), offsets.copy()
-        offsets[cells] = self.mesh.element.blend @ offsets[cells]
+        blended = self.mesh.element.blend @ offsets[cells]
+        offsets[cells] = np.where(self.placed[cells], offsets[cells], blended)
         return replace(self, offsets=offsets, stirred=cells)
 
     def folded(self) -> Ints:

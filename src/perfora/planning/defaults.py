@@ -6,7 +6,7 @@ from perfora.parallel.grid import Counts
 
 DEFAULT_MODES = {2: 4, 3: 6}
 DEFAULT_THRESHOLD, AUTO_THRESHOLD = 0.1, 0.5
-HIGHEST_ORDER = {2: 3, 3: 2}
+HIGHEST_ORDER = {2: 3, 3: 3}
 
 
 def first_order(case: Case, dimension: int) -> int:
@@ -16,7 +16,7 @@ def first_order(case: Case, dimension: int) -> int:
         return geometry.order or 1
     # Sizes of the user's own, as in a script, are more likely meant for a low order.
     scripted = geometry.mesh and geometry.mesh.suffix.lower().startswith(".geo")
-    return 2 if geometry.mesh_size or scripted else HIGHEST_ORDER[dimension]
+    return 2 if geometry.mesh_size or geometry.lattice or scripted else HIGHEST_ORDER[dimension]
 
 
 def with_defaults(case: Case, counts: Counts) -> Case:

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from perfora.analysis.accuracy import OnMesh, refitted
+from perfora.analysis.adaptivity import OnMesh, refitted
 from perfora.analysis.intact import solve
 from perfora.analysis.offline import Offline, begin, build
 from perfora.analysis.shelf import Job

@@ -39,7 +39,7 @@ _EDITION = {2: "", 3: "b"}
 
 # For the start of a refinement with curved cells.
 _STEEP, _FEWEST_HOLES = 0.5, 8
-_LEEWAY = {(2, 2): 1.34, (2, 3): 2.01, (3, 2): 1.0}  # By dimension and order.
+_LEEWAY = {(2, 2): 1.34, (2, 3): 2.01, (3, 2): 1.0, (3, 3): 1.5}  # By dimension and order.
 
 
 class Box:

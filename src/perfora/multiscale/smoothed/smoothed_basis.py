@@ -15,7 +15,7 @@ from perfora.multiscale.smoothed.relaxation import Relaxation
 from perfora.parallel.team import working_on
 from perfora.runtime.arrays import Floats
 
-_WIDTHS = {"triangle": (4, 3, 3), "tetrahedron": (6, 4), "hexahedron": (4,)}  # By order.
+_WIDTHS = {"triangle": (4, 3, 3), "tetrahedron": (6, 4, 3), "hexahedron": (4,)}  # By order.
 _LARGE = {2: 500_000, 3: 2_000_000}  # Unknowns beyond which a smaller coarse problem pays.
 
 

@@ -1,19 +1,19 @@
-"""A block's finer twin: the same cells one order higher, and on the true shape.
+"""A block's finer space: the same cells one order higher, and on the true shape.
 
-A solution carried over to the twin leaves a residual there, from which its error is found.
+A solution that is prolonged to this space leaves a residual there, from which its error is found.
 """
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from perfora.elasticity.judging.parts import Part
-from perfora.elasticity.judging.stars import degree_of
 from perfora.elasticity.kinds import Kind
 from perfora.elasticity.loads import LoadVectors
 from perfora.elasticity.solid import Solid
 from perfora.elasticity.supports import prescribed
 from perfora.elasticity.warmth import Warmth
+from perfora.estimation.hierarchical.parts import Part
+from perfora.estimation.hierarchical.stars import degree_of
 from perfora.geometry.blocks import BlockMesh
 from perfora.geometry.elements import Element
 from perfora.geometry.naming import matches, set_names
@@ -25,8 +25,8 @@ _HALVINGS = 3
 
 
 @dataclass(frozen=True, eq=False)
-class Trial:
-    """A solution on a twin. Arrays are (nodes, d, k) unless noted.
+class ProlongedSolution:
+    """A solution on an enriched space. Arrays are (nodes, d, k) unless noted.
 
     Attributes:
         start: the solution, continued to the true shape.
@@ -50,7 +50,7 @@ class Trial:
         return self.start, self.lift, self.forces, self.plain, self.plain_forces
 
 
-class Twin:
+class EnrichedSpace:
     """That of a part of the blocks of one kind.
 
     Attributes:
@@ -70,7 +70,7 @@ class Twin:
         self.mesh = replace(plain, points=plain.points + offsets)
         self.bent = np.flatnonzero(offsets.any(axis=1)[plain.cells].any(axis=1))
 
-        # Each node of the twin is a combination of the nodes of one cell.
+        # Each node of the enriched space is a combination of the nodes of one cell.
         cell, node = np.divmod(
             matches(plain.cells.ravel(), np.arange(len(offsets))), plain.cells.shape[1]
         )
@@ -101,7 +101,7 @@ class Twin:
         self.shared = self.shared & outermost
 
     def carried(self, displacement: Floats) -> tuple[Floats, Floats]:
-        """A block's displacement (unknowns, k) as the `plain` and the `start` of a `Trial`."""
+        """A block's displacement (unknowns, k) as `ProlongedSolution.plain` and `start`."""
         shape = *self.mesh.points.shape, displacement.shape[1]
         nodal = displacement.reshape(-1, shape[1] * shape[2])
         plain = np.einsum("ns,nsw->nw", self._weights, nodal[self._sources])
@@ -111,7 +111,7 @@ class Twin:
         )
         return plain.reshape(shape), start.reshape(shape)
 
-    def trial(self, place: int, displacement: Floats, loads: LoadVectors) -> Trial:
+    def prolonged(self, place: int, displacement: Floats, loads: LoadVectors) -> ProlongedSolution:
         """For one of the rank's blocks, and its displacement (unknowns, k)."""
         share, (plain, start) = self._solid.share, self.carried(displacement)
         lift = np.zeros_like(start)
@@ -128,7 +128,7 @@ class Twin:
             start[nodes] = np.where(fixed[:, :, None], moved, start[nodes])
         forces, thermal, warmth = true = self._loaded(place, self.mesh, loads)
         own = self._loaded(place, self.plain, loads) if len(self.bent) else true
-        return Trial(start, lift, forces, plain, own[0], warmth, own[1] - thermal)
+        return ProlongedSolution(start, lift, forces, plain, own[0], warmth, own[1] - thermal)
 
     def _loaded(
         self, place: int, mesh: BlockMesh, loads: LoadVectors
@@ -143,9 +143,9 @@ class Twin:
 
 
 def caution(element: Element, points: Floats, cells: Ints) -> Floats:
-    """A factor for the change of the stress in each of some cells of a twin.
+    """A factor for the change of the stress in each of some cells of an enriched space.
 
-    On a curved wall, a twin's tetrahedra can be as far from the truth as from the mesh.
+    On a curved wall, an enriched space's tetrahedra can be as far from the truth as from the mesh.
     """
     if element.dimension == 2:
         return np.ones(len(cells))
@@ -167,6 +167,7 @@ def _to_skin(mesh: BlockMesh) -> tuple[Floats, Ints]:
     cells = mesh.cells[rows]
     offsets[cells] = element.blend @ offsets[cells]
     offsets[nodes] = wanted
+    offsets[cells] = element.interior_blend @ offsets[cells]
 
     least = _LEAST_JACOBIAN * element.determinants(mesh.points, cells, element.nodes)
     short: Mask = np.zeros(len(rows), dtype=bool)

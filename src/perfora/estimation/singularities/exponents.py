@@ -57,8 +57,8 @@ def lowest_exponent(
     tensor = stiffness[VOIGT[:d, :d, None, None], VOIGT[:d, :d]] / stiffness.max()
     free = np.append(~held, np.ones(d * (_DEGREE - 1), dtype=bool))
 
-    def form(test: Floats, trial: Floats) -> Floats:
-        products = np.einsum("iqk,jqm->ijkm", test * weights[:, None], trial)
+    def form(test: Floats, solution: Floats) -> Floats:
+        products = np.einsum("iqk,jqm->ijkm", test * weights[:, None], solution)
         matrix = np.einsum("akbm,ijkm->iajb", tensor, products).reshape(len(free), -1)
         return matrix[np.ix_(free, free)]
 

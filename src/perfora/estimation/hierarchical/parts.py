@@ -1,4 +1,4 @@
-"""Some cells of a block as a mesh of their own, small enough to be judged at once."""
+"""Some cells of a block as a mesh of their own, small enough to be estimated at once."""
 
 from dataclasses import dataclass
 

@@ -10,9 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 from mpi4py import MPI
 
-from perfora.elasticity.judging.sweep import EXPONENT, Findings
-from perfora.elasticity.judging.zones import Singularities
 from perfora.elasticity.solid import Solid
+from perfora.estimation.hierarchical.indicators import EXPONENT, CellIndicators
+from perfora.estimation.singularities.zones import Singularities
 from perfora.runtime.arrays import Floats, Ints
 
 _STRENGTH = 1.5  # Fitted to much finer solves.
@@ -38,7 +38,7 @@ class Spill:
     def of(
         cls,
         solid: Solid,
-        findings: Mapping[int, Findings],
+        indicators: Mapping[int, CellIndicators],
         singularities: Singularities,
         column: int,
     ) -> "Spill":
@@ -47,7 +47,7 @@ class Spill:
         spill, totals = cls({}, {}, {}, len(singularities.ends)), np.zeros(len(singularities.ends))
         near, distances = singularities.near(*share.bounds, _REACH), {}
         for block, corner, close in zip(share.blocks, share.corners, near, strict=True):
-            if not close or not (own := findings.get(number := block.number)):
+            if not close or not (own := indicators.get(number := block.number)):
                 continue
             rows, mesh = np.flatnonzero(own.singular[:, column]), block.mesh.linear
             centres = corner + mesh.points[mesh.cells[rows]].mean(axis=1)
@@ -60,9 +60,9 @@ class Spill:
         if solid.grid.dimension == 3:
             totals /= np.where(singularities.lengths > 0, singularities.lengths, radius)
         for number, sources in spill.sources.items():
-            highs = findings[number].highs[:, column]
+            maxima = indicators[number].maxima[:, column]
             squares = _STRENGTH * totals[sources] / np.maximum(distances[number], radius) ** 2
-            spill.stresses[number] = (np.sqrt(highs**2 + 2 * squares) - highs) * (highs > 0)
+            spill.stresses[number] = (np.sqrt(maxima**2 + 2 * squares) - maxima) * (maxima > 0)
         return spill
 
     def factors(self, solid: Solid, allowed: Mapping[int, Floats]) -> dict[int, Floats]:

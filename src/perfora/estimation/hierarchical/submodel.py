@@ -1,21 +1,21 @@
-"""A close look at a few places: the twin is solved there to the end, across the blocks' seams."""
+"""Submodels: the cells round a few sites, relaxed in the enriched space across the seams."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from perfora.elasticity.judging.slow import understatement
-from perfora.elasticity.judging.stars import cell_matrices, relax
-from perfora.elasticity.judging.sweep import assembled, wariness
-from perfora.elasticity.judging.twin import Twin, caution
-from perfora.elasticity.judging.zones import Singularities
 from perfora.elasticity.kinds import Parts
 from perfora.elasticity.loads import LoadVectors
 from perfora.elasticity.materials import anisotropy, hooke
 from perfora.elasticity.solid import Solid
 from perfora.elasticity.stress import squared_von_mises
 from perfora.elasticity.warmth import Warmth
+from perfora.estimation.hierarchical.enriched_space import EnrichedSpace, caution
+from perfora.estimation.hierarchical.indicators import assembled, wariness
+from perfora.estimation.hierarchical.stars import cell_matrices, relax
+from perfora.estimation.singularities.slow_corners import understatement
+from perfora.estimation.singularities.zones import Singularities
 from perfora.geometry.elements import Element, diameters, simplex
 from perfora.geometry.naming import node_names
 from perfora.runtime.arrays import Floats, Ints, Mask
@@ -37,8 +37,8 @@ class Site:
 
 
 @dataclass(frozen=True, eq=False)
-class View:
-    """The cells at a site, as in `Findings`, and the highest stress among them.
+class Submodel:
+    """The cells at a site, as in `CellIndicators`, and the highest stress among them.
 
     Attributes:
         homes: (cells, 2), the number of each cell's block and its row there.
@@ -50,8 +50,8 @@ class View:
     """
 
     homes: Ints
-    highs: Floats
-    doubts: Floats
+    maxima: Floats
+    corrections: Floats
     sizes: Floats
     shifts: Floats
     holds: Mask
@@ -81,13 +81,13 @@ class _Piece:
         return cls(*values)
 
 
-def zoom(
+def solve_submodels(
     solid: Solid,
     sites: Sequence[Site],
     loads: LoadVectors,
     field: Parts,
     singularities: Singularities,
-) -> list[View]:
+) -> list[Submodel]:
     """Collective."""
     team, (lower, upper) = solid.team, solid.share.bounds
     outgoing: dict[int, dict[int, list[_Piece]]] = {}
@@ -104,8 +104,8 @@ def zoom(
     element = simplex(solid.grid.dimension, solid.share.element.order + 1)
     with team.together():
         own = {n: _view(element, sites[n], some, singularities) for n, some in pieces.items()}
-    views = {n: view for some in team.comm.allgather(own) for n, view in some.items()}
-    return [views[number] for number in range(len(sites))]
+    submodels = {n: view for some in team.comm.allgather(own) for n, view in some.items()}
+    return [submodels[number] for number in range(len(sites))]
 
 
 def _cut(solid: Solid, place: int, site: Site, loads: LoadVectors, field: Parts) -> _Piece | None:
@@ -115,24 +115,27 @@ def _cut(solid: Solid, place: int, site: Site, loads: LoadVectors, field: Parts)
     rows = np.flatnonzero(_within(corner + flat.points, site, _SOLVED)[flat.cells].any(axis=1))
     if not len(rows):
         return None
-    twin = Twin(solid, batch.kind, rows)
-    trial, mesh = twin.trial(place, field[index][:, member], loads), twin.mesh
+    space = EnrichedSpace(solid, batch.kind, rows)
+    solution, mesh = space.prolonged(place, field[index][:, member], loads), space.mesh
     cells, vertices = mesh.cells, batch.node_names(flat.cells[rows], np.array([member]))
     copies = np.bincount(cells.ravel())[cells][:, :, None]
     return _Piece(
         np.column_stack([np.full(len(rows), solid.share.blocks[place].number), rows]),
         node_names(vertices[:, :, 0], mesh.element),
         corner + mesh.points[cells],
-        twin.moduli,
-        trial.start[cells, :, site.column],
-        trial.lift[cells, :, site.column],
-        trial.forces[cells, :, site.column] / copies,
-        twin.fixed[cells],
-        trial.warmth and replace(trial.warmth, rises=trial.warmth.rises[:, :, [site.column]]),
+        space.moduli,
+        solution.start[cells, :, site.column],
+        solution.lift[cells, :, site.column],
+        solution.forces[cells, :, site.column] / copies,
+        space.fixed[cells],
+        solution.warmth
+        and replace(solution.warmth, rises=solution.warmth.rises[:, :, [site.column]]),
     )
 
 
-def _view(element: Element, site: Site, pieces: list[_Piece], singularities: Singularities) -> View:
+def _view(
+    element: Element, site: Site, pieces: list[_Piece], singularities: Singularities
+) -> Submodel:
     whole = _Piece.joined(sorted(pieces, key=lambda piece: piece.homes[0, 0]))
     d, apart = element.dimension, np.arange(whole.names.size).reshape(whole.names.shape)
     points, start = whole.points.reshape(-1, d) - site.point, whole.start.reshape(-1, d, 1)
@@ -170,24 +173,24 @@ def _view(element: Element, site: Site, pieces: list[_Piece], singularities: Sin
 
     lattice = _lattice(d)
     stresses, places = sampled(read, lattice)
-    highs, best = stresses[:, :, 0].max(axis=1), stresses[:, :, 0].argmax(axis=1)
+    maxima, best = stresses[:, :, 0].max(axis=1), stresses[:, :, 0].argmax(axis=1)
     found = places[np.arange(len(read)), best]
-    for row in np.argsort(-highs)[:_SEARCHED]:
+    for row in np.argsort(-maxima)[:_SEARCHED]:
         at = lattice[best[row]] + (lattice - lattice[best[row]]) / 4
         closer, there = sampled(read[[row]], at)
-        highs[row], found[row] = closer[0, :, 0].max(), there[0, closer[0, :, 0].argmax()]
-    doubts, ends = stresses[:, :, 1].max(axis=1), corners[read]
+        maxima[row], found[row] = closer[0, :, 0].max(), there[0, closer[0, :, 0].argmax()]
+    corrections, ends = stresses[:, :, 1].max(axis=1), corners[read]
     sizes = diameters(ends)
     clear = is_clear(places)
     for row in np.flatnonzero(clear.any(axis=1) & ~clear.all(axis=1)):
         at = _on_the_rim(element, whole.points[read[row]], clear[row], is_clear)
         (on_rim,), (there,) = sampled(read[[row]], at)
-        if on_rim[:, 0].max() > highs[row]:
-            highs[row], found[row] = on_rim[:, 0].max(), there[on_rim[:, 0].argmax()]
+        if on_rim[:, 0].max() > maxima[row]:
+            maxima[row], found[row] = on_rim[:, 0].max(), there[on_rim[:, 0].argmax()]
         wary = wariness(sizes[row], anisotropy(whole.moduli[read[[row]]], d)[0], singularities)
-        doubts[row] = wary * max(doubts[row], on_rim[:, 1].max())
-    doubts *= caution(element, points, apart[read])
-    doubts *= understatement(singularities.slow.powers_in(ends, sizes), element.order)
+        corrections[row] = wary * max(corrections[row], on_rim[:, 1].max())
+    corrections *= caution(element, points, apart[read])
+    corrections *= understatement(singularities.slow.powers_in(ends, sizes), element.order)
     shifts = np.linalg.norm(error[apart[read], :, 0], axis=2).max(axis=1)
     cell = depths.round(9).argmax()
     nodal, at = both[apart[cell], :, 0], located[[cell]]
@@ -196,8 +199,8 @@ def _view(element: Element, site: Site, pieces: list[_Piece], singularities: Sin
     )
     if warmth:
         stress -= warmth[[int(cell)]].relief(at)[0, 0, 0]
-    values = found[highs.argmax()], element.values(at)[0] @ nodal, stress
-    return View(whole.homes[read], highs, doubts, sizes, shifts, holds[read], *values)
+    values = found[maxima.argmax()], element.values(at)[0] @ nodal, stress
+    return Submodel(whole.homes[read], maxima, corrections, sizes, shifts, holds[read], *values)
 
 
 def _on_the_rim(

@@ -35,10 +35,10 @@ class SlowCorners:
 
 
 def understatement(powers: Floats, order: int) -> Floats:
-    """The factor on the doubt of cells with `powers_in`, so that half of it is what is left.
+    """The factor on the correction of cells with `powers_in`, so that half of it is what is left.
 
     Args:
-        order: the twin's. At a corner, it acts as cells that are smaller by its square.
+        order: the enriched space's. At a corner, it acts as cells that are smaller by its square.
     """
     left = (1 - 1 / order) ** (2 * powers)
     return np.maximum(2 * left / (1 - left), 1)

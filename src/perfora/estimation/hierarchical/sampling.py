@@ -1,4 +1,4 @@
-"""Which parts of a large body to survey, so that judging it takes a small share of the run.
+"""Which parts of a large body to estimate_cells, so that judging it takes a small share of the run.
 
 The parts with the highest stresses are certain. The others are drawn in proportion to their likely
 error, at even steps, so the choice is the same on any number of ranks.
@@ -7,15 +7,15 @@ error, at even steps, so the choice is the same on any number of ranks.
 import numpy as np
 
 from perfora.elasticity.heat import Heat
-from perfora.elasticity.judging.parts import divided
-from perfora.elasticity.judging.zones import Singularities
 from perfora.elasticity.kinds import Parts
 from perfora.elasticity.solid import Solid
 from perfora.elasticity.stress import Peaks, piece_stresses
+from perfora.estimation.hierarchical.parts import divided
+from perfora.estimation.singularities.zones import Singularities
 from perfora.runtime.arrays import Floats, Ints
 
 PART = 2500
-"""The most cells that are judged at once."""
+"""The most cells that are estimated at once."""
 
 _FEWEST, _SHARE, _MOST = 16, 0.12, 56  # Blocks, or parts of them.
 _SMALLEST_PART = {2: 1500, 3: 600}

@@ -1,114 +1,118 @@
-"""From a verdict to the errors that ``accuracy`` bounds, and the cell sizes that would meet it."""
+"""From a estimate to the errors that ``accuracy`` bounds, and the cell sizes that would meet it."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from perfora.elasticity.judging.sweep import EXPONENT, Findings
-from perfora.elasticity.judging.verdict import DOUBT, Lasting, Verdict, pollution
-from perfora.elasticity.judging.zones import Singularities
-from perfora.elasticity.judging.zoom import View
 from perfora.elasticity.solid import Solid
 from perfora.elasticity.stress import von_mises
 from perfora.errors import format_point
+from perfora.estimation.hierarchical.indicators import EXPONENT, CellIndicators
+from perfora.estimation.hierarchical.submodel import Submodel
+from perfora.estimation.singularities.zones import Singularities
+from perfora.estimation.static import SATURATION, ErrorEstimate, Reusable, pollution
 from perfora.geometry.bisection import vertex_sizes
 from perfora.parallel.sharing import join
 from perfora.runtime.arrays import Floats
 
 _FLOOR = 0.1  # A probe counts against at least this share of the largest value of its field.
-_AT_A_PROBE = 0.6  # As `DOUBT`, for any component.
+_AT_A_PROBE = 0.6  # As `SATURATION`, for any component.
 _AIM = 0.35  # The share of the accuracy that refinement aims to leave to each of two errors.
 # The most by which cells shrink in one round, by dimension: in general, and at a singular point.
 _LEAST = {2: (0.2, 1 / 128), 3: (0.45, 0.2)}
 
 
 @dataclass(frozen=True, eq=False)
-class Demand:
+class RefinementRequest:
     """What some load cases ask of a mesh.
 
     Attributes:
         errors: for each, the estimated relative error of each quantity, by its name.
         sizes: by block number, the longest edge that each vertex should have.
         broad: whether most of the cells are too large.
-        lasting: what need not be found again on the next mesh.
+        reusable: what need not be found again on the next mesh.
     """
 
     errors: list[dict[str, float]]
     sizes: dict[int, Floats]
     broad: bool
-    lasting: Lasting = field(default_factory=Lasting)
+    reusable: Reusable = field(default_factory=Reusable)
 
 
-def demand(
+def request(
     solid: Solid,
-    verdict: Verdict,
+    estimate: ErrorEstimate,
     singularities: Singularities,
     accuracy: float,
-) -> Demand:
+) -> RefinementRequest:
     """Collective."""
-    factors = {number: np.ones(own.squares.shape) for number, own in verdict.findings.items()}
-    order, scales, errors = solid.share.element.order, verdict.scales, []
-    for column, peak in enumerate(verdict.peaks):
+    factors = {number: np.ones(own.squares.shape) for number, own in estimate.indicators.items()}
+    order, scales, errors = solid.share.element.order, estimate.scales, []
+    for column, peak in enumerate(estimate.peaks):
         stress = max(peak.von_mises, scales.stress[column])
         own = {number: table[:, column] for number, table in factors.items()}
         # On a point the energy has no limit, and refining for it or for the peak would never end.
         bounded = not singularities.rests_on_points(column)
-        energy = float(verdict.energy_errors[column]) * bounded
+        energy = float(estimate.energy_errors[column]) * bounded
         found = {"the strain energy": energy if bounded else 1.0}
         rising = f" at {format_point(peak.at)}, which rises as its cells shrink,"
-        found["the peak" + rising * verdict.rising[column]] = peak.error
+        found["the peak" + rising * estimate.rising[column]] = peak.error
         weights = [1, pollution(solid)]
         if peak.error > accuracy and bounded:
-            for number, needed in _for_peak(solid, verdict, column, accuracy * stress).items():
+            for number, needed in _for_peak(solid, estimate, column, accuracy * stress).items():
                 own[number][:] = needed
-        for name, views in verdict.probes.items():
-            local, weight = _at_probe(views[column], scales.displacement[column], stress)
+        for name, submodels in estimate.probes.items():
+            local, weight = _at_probe(submodels[column], scales.displacement[column], stress)
             weight *= pollution(solid)
             found[f"probes.{name}"] = local + weight * energy
             weights.append(weight)
             if local + weight * energy > accuracy and local > _AIM * accuracy:
                 factor = (_AIM * accuracy / local) ** (1 / order)
-                for number, row in (home for home in views[column].homes if home[0] in own):
+                for number, row in (home for home in submodels[column].homes if home[0] in own):
                     own[number][row] = min(factor, own[number][row])
         if max(found.values()) > accuracy and max(weights) * energy > 1.2 * _AIM * accuracy:
             gain = _AIM * accuracy / (max(weights) * energy)
-            for number, needed in _for_energy(solid, verdict.findings, column, gain).items():
+            for number, needed in _for_energy(solid, estimate.indicators, column, gain).items():
                 np.minimum(own[number], needed, out=own[number])
         errors.append(found)
-    return replace(_asking(solid, verdict.findings, singularities, factors), errors=errors)
+    return replace(_asking(solid, estimate.indicators, singularities, factors), errors=errors)
 
 
-def demand_for_energies(
+def request_for_energies(
     solid: Solid,
-    findings: Mapping[int, Findings],
+    indicators: Mapping[int, CellIndicators],
     singularities: Singularities,
     errors: Floats,
     accuracy: float,
-) -> Demand:
+) -> RefinementRequest:
     """For answers whose relative `errors` (k,) are in proportion to the energy's. Collective."""
-    factors = {number: np.ones(own.squares.shape) for number, own in findings.items()}
+    factors = {number: np.ones(own.squares.shape) for number, own in indicators.items()}
     for column in np.flatnonzero(errors > 2 * _AIM * accuracy).tolist():
         if not singularities.rests_on_points(column):
             gain = _AIM * accuracy / errors[column]
-            for number, needed in _for_energy(solid, findings, column, gain).items():
+            for number, needed in _for_energy(solid, indicators, column, gain).items():
                 factors[number][:, column] = needed
-    return _asking(solid, findings, singularities, factors)
+    return _asking(solid, indicators, singularities, factors)
 
 
 def _asking(
     solid: Solid,
-    findings: Mapping[int, Findings],
+    indicators: Mapping[int, CellIndicators],
     singularities: Singularities,
     factors: Mapping[int, Floats],
-) -> Demand:
+) -> RefinementRequest:
     """The sizes for the factors (cells, k) by which each block's cells should shrink."""
     smaller = join([(table < 1).any(axis=1) for table in factors.values()], bool)
     marked, cells = solid.team.reduce([smaller.sum(), len(smaller)])
-    return Demand([], _sizes(solid, findings, singularities, factors), marked > cells / 3)
+    return RefinementRequest(
+        [], _sizes(solid, indicators, singularities, factors), marked > cells / 3
+    )
 
 
-def _for_peak(solid: Solid, verdict: Verdict, column: int, leeway: float) -> dict[int, Floats]:
+def _for_peak(
+    solid: Solid, estimate: ErrorEstimate, column: int, leeway: float
+) -> dict[int, Floats]:
     """The factor by which each cell should shrink. A rival need only be shown to be lower.
 
     Fibres carry its error to the peak, though, so with them it may keep less, by a fitted power.
@@ -117,19 +121,19 @@ def _for_peak(solid: Solid, verdict: Verdict, column: int, leeway: float) -> dic
     Args:
         leeway: the accuracy, as a stress.
     """
-    peak, factors, allowed = verdict.peaks[column], {}, {}
+    peak, factors, allowed = estimate.peaks[column], {}, {}
     least = peak.von_mises / (1 + min(peak.error, 0.1) / 2)
-    for number, findings in verdict.findings.items():
-        margins = (least - findings.highs[:, column]) / pollution(solid) ** 1.5
+    for number, indicators in estimate.indicators.items():
+        margins = (least - indicators.maxima[:, column]) / pollution(solid) ** 1.5
         allowed[number] = np.maximum(0.6 * margins, _AIM * leeway)
-        excess = np.maximum(DOUBT * findings.doubts[:, column] / allowed[number], 1)
-        factors[number] = np.where(excess > 1.4, excess ** (-1 / findings.rates), 1)
-    for number, needed in verdict.spills[column].factors(solid, allowed).items():
+        excess = np.maximum(SATURATION * indicators.corrections[:, column] / allowed[number], 1)
+        factors[number] = np.where(excess > 1.4, excess ** (-1 / indicators.rates), 1)
+    for number, needed in estimate.spills[column].factors(solid, allowed).items():
         factors[number] = np.minimum(factors[number], needed)
     return factors
 
 
-def _at_probe(view: View, displacement: float, stress: float) -> tuple[float, float]:
+def _at_probe(view: Submodel, displacement: float, stress: float) -> tuple[float, float]:
     """The relative error that its own cells leave, and how much that of the energy adds to it.
 
     `displacement` and `stress` are the largest anywhere.
@@ -137,7 +141,7 @@ def _at_probe(view: View, displacement: float, stress: float) -> tuple[float, fl
     local = weight = 0.0
     for value, most, changes in (
         (float(np.linalg.norm(view.displacement)), displacement, view.shifts),
-        (float(von_mises(view.stress)), stress, view.doubts),
+        (float(von_mises(view.stress)), stress, view.corrections),
     ):
         if most and (change := float(changes[view.holds].max())):
             scale = max(value, _FLOOR * most)
@@ -147,12 +151,12 @@ def _at_probe(view: View, displacement: float, stress: float) -> tuple[float, fl
 
 
 def _for_energy(
-    solid: Solid, findings: Mapping[int, Findings], column: int, gain: float
+    solid: Solid, indicators: Mapping[int, CellIndicators], column: int, gain: float
 ) -> dict[int, Floats]:
     """The factors that spread the error evenly, and leave `gain` of its energy. Collective."""
     d, order = solid.grid.dimension, solid.share.element.order
-    squares = join([own.squares[:, column] for own in findings.values()], float)
-    singular = join([own.singular[:, column] for own in findings.values()], bool)
+    squares = join([own.squares[:, column] for own in indicators.values()], float)
+    singular = join([own.singular[:, column] for own in indicators.values()], bool)
     rates = np.where(singular, 2 * EXPONENT, 2 * order)
     spreads = np.where(singular, 2 * EXPONENT + d - 2, 2 * order + d)
     total = float(solid.team.reduce(squares.sum()))
@@ -167,20 +171,20 @@ def _for_energy(
         > gain * total
     ):
         level /= 1.5
-    ends = np.cumsum([len(own.sizes) for own in findings.values()], dtype=int)
-    return dict(zip(findings, np.split(factors(level), ends), strict=False))
+    ends = np.cumsum([len(own.sizes) for own in indicators.values()], dtype=int)
+    return dict(zip(indicators, np.split(factors(level), ends), strict=False))
 
 
 def _sizes(
     solid: Solid,
-    findings: Mapping[int, Findings],
+    indicators: Mapping[int, CellIndicators],
     singularities: Singularities,
     factors: Mapping[int, Floats],
 ) -> dict[int, Floats]:
     """A cell at a singular point shrinks far, but only towards that point."""
     sizes, (least, least_singular) = {}, _LEAST[solid.grid.dimension]
     for block, corner in zip(solid.share.blocks, solid.share.corners, strict=True):
-        factor, own = factors[block.number].min(axis=1), findings[block.number]
+        factor, own = factors[block.number].min(axis=1), indicators[block.number]
         if len(rows := np.flatnonzero(factor < 1)):
             corners = block.mesh.linear.cells[rows]
             floors = np.full(corners.shape, least)

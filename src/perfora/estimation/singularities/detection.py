@@ -11,12 +11,15 @@ import numpy as np
 
 from perfora.case.schema import Support
 from perfora.elasticity.heat import Heat
-from perfora.elasticity.judging import zones
-from perfora.elasticity.judging.exponents import stress_powers
-from perfora.elasticity.judging.logarithms import contradictions, usual_strains
-from perfora.elasticity.judging.mirrors import are_mirrors
-from perfora.elasticity.judging.slow import SLOW, SlowCorners
-from perfora.elasticity.judging.wedges import (
+from perfora.elasticity.loads import LoadVectors
+from perfora.elasticity.solid import Solid
+from perfora.elasticity.supports import held_components
+from perfora.estimation.singularities import zones
+from perfora.estimation.singularities.exponents import stress_powers
+from perfora.estimation.singularities.logarithms import contradictions, usual_strains
+from perfora.estimation.singularities.mirrors import are_mirrors
+from perfora.estimation.singularities.slow_corners import SLOW, SlowCorners
+from perfora.estimation.singularities.wedges import (
     FLAT,
     Table,
     boundary_sides,
@@ -26,10 +29,7 @@ from perfora.elasticity.judging.wedges import (
     unit,
     zone_angles,
 )
-from perfora.elasticity.judging.zones import Singularities
-from perfora.elasticity.loads import LoadVectors
-from perfora.elasticity.solid import Solid
-from perfora.elasticity.supports import held_components
+from perfora.estimation.singularities.zones import Singularities
 from perfora.runtime.arrays import Floats, Mask
 
 # The least turn that is a corner where facets may stand for a curve, and between materials.

@@ -1,20 +1,20 @@
-"""The error cell by cell, from one sweep over the stars of each block's twin."""
+"""The error cell by cell, from one sweep over the stars of each block's enriched space."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from perfora.elasticity.judging.slow import understatement
-from perfora.elasticity.judging.stars import cell_matrices, relax
-from perfora.elasticity.judging.twin import Trial, Twin, caution
-from perfora.elasticity.judging.zones import Singularities
 from perfora.elasticity.stress import elastic_energies, squared_von_mises
+from perfora.estimation.hierarchical.enriched_space import EnrichedSpace, ProlongedSolution, caution
+from perfora.estimation.hierarchical.stars import cell_matrices, relax
+from perfora.estimation.singularities.slow_corners import understatement
+from perfora.estimation.singularities.zones import Singularities
 from perfora.geometry.elements import simplex
 from perfora.runtime.arrays import Floats, Ints, Mask
 from perfora.runtime.compiled import add_rows
 
 # The sweep misses some of the error's energy: a little everywhere, and more in a cell for each
-# facet between blocks, where the twin is held. Both are fitted to much finer solves.
+# facet between blocks, where the enriched space is held. Both are fitted to much finer solves.
 _UNSWEPT, _ON_A_SEAM = 0.15, 0.6
 _ALONG_FIBRES = 0.25  # It misses more where errors reach far: this power of the anisotropy.
 _ON_A_RIM = 0.7  # Fitted too; see `wariness`.
@@ -23,7 +23,7 @@ _SHORTFALL = 0.1  # The relative error put down to a cell that cannot follow the
 
 
 @dataclass(frozen=True, eq=False)
-class Findings:
+class CellIndicators:
     """What is known of the cells of one block. Arrays are (cells, k) unless noted.
 
     Attributes:
@@ -31,25 +31,27 @@ class Findings:
         misfit: (k,), twice the potential energy that the mesh's shape adds to the true one's.
         singular: whether the cell touches a singular point.
         tips: if it does, its `squares` as the integral of a squared stress, with no weight.
-        highs: the highest von Mises stress after the sweep, away from singular points.
-        doubts: the largest change of the stress there.
-        places: (cells, k, d), where the highs are.
+        maxima: the highest von Mises stress after the sweep, away from singular points.
+        corrections: the largest change of the stress there.
+        places: (cells, k, d), where the maxima are.
         sizes: (cells,), the longest edges.
-        rates: (cells,), the powers of the sizes by which the doubts fall.
+        rates: (cells,), the powers of the sizes by which the corrections fall.
     """
 
     squares: Floats
     misfit: Floats
     singular: np.ndarray
     tips: Floats
-    highs: Floats
-    doubts: Floats
+    maxima: Floats
+    corrections: Floats
     places: Floats
     sizes: Floats
     rates: Floats
 
     @classmethod
-    def joined(cls, count: int, parts: list[tuple[Ints, float, "Findings"]]) -> "Findings":
+    def joined(
+        cls, count: int, parts: list[tuple[Ints, float, "CellIndicators"]]
+    ) -> "CellIndicators":
         """For a block of `count` cells, from some sets of them, each with a weight."""
         first = parts[0][2]
         arrays = {n: np.zeros((count, *a.shape[1:]), a.dtype) for n, a in vars(first).items()}
@@ -62,71 +64,78 @@ class Findings:
         return whole
 
 
-def survey(
-    twin: Twin, trials: list[Trial], corners: Floats, singularities: Singularities
-) -> list[Findings]:
+def estimate_cells(
+    space: EnrichedSpace,
+    solutions: list[ProlongedSolution],
+    corners: Floats,
+    singularities: Singularities,
+) -> list[CellIndicators]:
     """For some blocks of one kind, whose lower corners are given."""
-    mesh, element, moduli = twin.mesh, twin.mesh.element, twin.moduli
+    mesh, element, moduli = space.mesh, space.mesh.element, space.moduli
     start, lift, forces, plain, plain_forces = (
-        np.concatenate(parts, axis=2) for parts in zip(*(t.nodal for t in trials), strict=True)
+        np.concatenate(parts, axis=2) for parts in zip(*(t.nodal for t in solutions), strict=True)
     )
     matrices = cell_matrices(element, mesh.points, mesh.cells, moduli)
-    free, vertices = ~twin.fixed & ~twin.shared[:, None], np.arange(len(mesh.linear.points))
+    free, vertices = ~space.fixed & ~space.shared[:, None], np.arange(len(mesh.linear.points))
     residual = forces - assembled(matrices, mesh.cells, start + lift)
     error = lift + relax(element, matrices, mesh.cells, free, residual, vertices)
 
     # At a higher order, more of the error is inside cells, where the sweep finds all of it.
-    facets = twin.shared[mesh.cells[:, element.facets]].all(axis=2).sum(axis=1, keepdims=True)
+    facets = space.shared[mesh.cells[:, element.facets]].all(axis=2).sum(axis=1, keepdims=True)
     seams = 1 + _ON_A_SEAM * facets / (element.order - 1)
     squares = (1 + _UNSWEPT / (element.order - 1)) * seams * _energies(matrices, mesh.cells, error)
-    squares *= twin.anisotropy**_ALONG_FIBRES
-    squares[twin.short] += _SHORTFALL**2 * _of_short_cells(twin, trials, matrices)
-    bent = mesh.cells[twin.bent]
-    unbent = cell_matrices(element, twin.plain.points, bent, moduli[twin.bent])
-    misfit = np.sum(_energies(unbent, bent, plain) - _energies(matrices[twin.bent], bent, start), 0)
+    squares *= space.anisotropy**_ALONG_FIBRES
+    squares[space.short] += _SHORTFALL**2 * _of_short_cells(space, solutions, matrices)
+    bent = mesh.cells[space.bent]
+    unbent = cell_matrices(element, space.plain.points, bent, moduli[space.bent])
+    misfit = np.sum(
+        _energies(unbent, bent, plain) - _energies(matrices[space.bent], bent, start), 0
+    )
     misfit -= 2 * np.sum(plain_forces * plain - forces * start, axis=(0, 1))
-    misfit += np.concatenate([trial.surplus for trial in trials])
+    misfit += np.concatenate([solution.surplus for solution in solutions])
 
     at = simplex(element.dimension, 1 if element.order == 2 else element.order).nodes
     both = np.concatenate([start + error, error], axis=2)
-    if warmth := trials[0].warmth:  # The error has no thermal strain.
-        rises = [trial.warmth.rises for trial in trials if trial.warmth]
+    if warmth := solutions[0].warmth:  # The error has no thermal strain.
+        rises = [solution.warmth.rises for solution in solutions if solution.warmth]
         warmth = warmth.beside(*rises[1:], *map(np.zeros_like, rises))
     stresses = squared_von_mises(element, mesh.points, mesh.cells, moduli, both, at, warmth)
-    highs, doubts = np.split(np.sqrt(stresses), 2, axis=2)
-    doubts *= caution(element, mesh.points, mesh.cells)[:, None, None]
-    doubts[twin.short] += _SHORTFALL * highs[twin.short]
-    doubts *= seams[:, :, None]
+    maxima, corrections = np.split(np.sqrt(stresses), 2, axis=2)
+    corrections *= caution(element, mesh.points, mesh.cells)[:, None, None]
+    corrections[space.short] += _SHORTFALL * maxima[space.short]
+    corrections *= seams[:, :, None]
     samples, sizes = mesh.points[mesh.cells[:, : len(at)]], mesh.longest_edges()
     # One order more finds only a part of the error at a singular point.
     unfound = 1 - (1 - 1 / element.order) ** (4 * EXPONENT)
 
-    findings, count = [], start.shape[2] // len(trials)
+    indicators, count = [], start.shape[2] // len(solutions)
     for member, corner in enumerate(corners):
         own = slice(member * count, (member + 1) * count)
         powers = singularities.slow.powers_in(corner + samples[:, : element.corners], sizes)
-        high = highs[:, :, own]
-        doubt = doubts[:, :, own] * understatement(powers, element.order)[:, None, None]
+        high = maxima[:, :, own]
+        correction = corrections[:, :, own] * understatement(powers, element.order)[:, None, None]
         singular = np.zeros((len(sizes), count), dtype=bool)
         if singularities.near(corner + mesh.points.min(axis=0), corner + mesh.points.max(axis=0)):
             distances = singularities.distances(corner + samples, singularities.radius)
             singular = distances[:, : element.corners].min(axis=1) < 0.1 * sizes[:, None]
             clear = np.isinf(distances)
             cut = (clear.any(axis=1) & ~clear.all(axis=1))[:, None]
-            wary = wariness(sizes, twin.anisotropy[:, 0], singularities)[:, None, None]
-            doubt = np.where(cut, wary * doubt + _to_the_rim(high, clear), doubt)
-            high, doubt = (np.where(clear, part, 0) for part in (high, doubt))
+            wary = wariness(sizes, space.anisotropy[:, 0], singularities)[:, None, None]
+            correction = np.where(cut, wary * correction + _to_the_rim(high, clear), correction)
+            high, correction = (np.where(clear, part, 0) for part in (high, correction))
         places = corner + np.take_along_axis(samples, high.argmax(axis=1)[:, :, None], axis=1)
         energy = squares[:, own] / np.where(singular, unfound, 1)
-        tips = singular * energy * 2 * moduli[:, [1]] * twin.anisotropy
-        stress = high.max(axis=1), doubt.max(axis=1), places
+        tips = singular * energy * 2 * moduli[:, [1]] * space.anisotropy
+        stress = high.max(axis=1), correction.max(axis=1), places
         rates = np.minimum(powers, element.order - 1)
-        findings.append(Findings(energy, misfit[own], singular, tips, *stress, sizes, rates))
-    return findings
+        indicators.append(
+            CellIndicators(energy, misfit[own], singular, tips, *stress, sizes, rates)
+        )
+    return indicators
 
 
 def wariness(sizes: Floats, anisotropy: Floats, singularities: Singularities) -> Floats:
-    """The factor on the doubt of cells on the rim of a zone.
+    """The factor on the correction of cells on the rim of a zone.
 
     In one as large as the zone, one more order finds little of the error, and less of the narrow
     ray that fibres carry away from the singular point.
@@ -134,21 +143,23 @@ def wariness(sizes: Floats, anisotropy: Floats, singularities: Singularities) ->
     return 1 + _ON_A_RIM * anisotropy * np.minimum(sizes / singularities.radius, 1)
 
 
-def _to_the_rim(highs: Floats, clear: Mask) -> Floats:
+def _to_the_rim(maxima: Floats, clear: Mask) -> Floats:
     """(cells, 1, k): how much higher the stress may be on a rim than at the nodes outside it."""
-    inside, outside = ((highs * own).max(axis=1, keepdims=True) for own in (~clear, clear))
+    inside, outside = ((maxima * own).max(axis=1, keepdims=True) for own in (~clear, clear))
     return np.clip(inside - outside, 0, outside)
 
 
-def _of_short_cells(twin: Twin, trials: list[Trial], matrices: Floats) -> Floats:
+def _of_short_cells(
+    space: EnrichedSpace, solutions: list[ProlongedSolution], matrices: Floats
+) -> Floats:
     """(cells, k): twice the elastic energy in the cells that cannot follow the true shape."""
-    mesh, cells, parts = twin.mesh, twin.mesh.cells[twin.short], []
-    for trial in trials:
-        if trial.warmth and len(cells):
-            warmth = trial.warmth[twin.short]
-            parts.append(2 * elastic_energies(mesh.points, cells, trial.start, warmth))
+    mesh, cells, parts = space.mesh, space.mesh.cells[space.short], []
+    for solution in solutions:
+        if solution.warmth and len(cells):
+            warmth = solution.warmth[space.short]
+            parts.append(2 * elastic_energies(mesh.points, cells, solution.start, warmth))
         else:
-            parts.append(_energies(matrices[twin.short], cells, trial.start))
+            parts.append(_energies(matrices[space.short], cells, solution.start))
     return np.hstack(parts)
 
 

@@ -5,17 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from perfora.analysis.demands import Demand, demand
 from perfora.analysis.offline import Offline
 from perfora.case import Case
 from perfora.elasticity.fitting import misfit
-from perfora.elasticity.judging.singular import find_singularities
-from perfora.elasticity.judging.verdict import Scales, judge, lasting_findings
 from perfora.elasticity.kinds import Parts
 from perfora.elasticity.loads import LoadVectors
 from perfora.elasticity.ragged import staircases
 from perfora.elasticity.stress import Peaks, reading
 from perfora.errors import format_point
+from perfora.estimation.marking import RefinementRequest, request
+from perfora.estimation.singularities.detection import find_singularities
+from perfora.estimation.static import Scales, estimate_static, reusable_after
 from perfora.geometry.body import can_refine
 from perfora.runtime.arrays import Floats
 
@@ -25,7 +25,7 @@ _MOSTLY_ERROR = 0.25  # Of a squared norm.
 _LISTED = 1000
 
 
-def is_judged(offline: Offline, case: Case) -> bool:
+def is_estimated(offline: Offline, case: Case) -> bool:
     """Voxels have corners everywhere, and a basis of format 1 does not know its curves."""
     share = offline.solid.share
     knows = share.element.simplicial and (share.knows_its_shape or not can_refine(case.geometry))
@@ -37,7 +37,7 @@ def clearance(offline: Offline) -> float:
     return _CLEARANCE * 2 * offline.measures.volume / offline.measures.surface
 
 
-def judgement(
+def static_errors(
     offline: Offline,
     case: Case,
     loads: LoadVectors,
@@ -46,9 +46,9 @@ def judgement(
     least: Floats,
     reactions: Floats,
     peaks: Peaks,
-    earlier: Demand | None,
-) -> tuple[list[dict[str, Any]], Demand | None, list[str]]:
-    """For each load case some fields of its `CaseResult`; what ``accuracy`` demands; notices.
+    earlier: RefinementRequest | None,
+) -> tuple[list[dict[str, Any]], RefinementRequest | None, list[str]]:
+    """For each load case some fields of its `CaseResult`; what ``accuracy`` requests; notices.
 
     Args:
         least: as in `HeatedProblem`.
@@ -65,7 +65,7 @@ def judgement(
 
     singularities = find_singularities(solid, loads, pushing, radius)
     probes = offline.probes if case.accuracy else None
-    verdict = judge(
+    estimate = estimate_static(
         solid,
         loads,
         field,
@@ -73,17 +73,17 @@ def judgement(
         peaks,
         singularities,
         probes,
-        earlier.lasting if earlier else {},
+        earlier.reusable if earlier else {},
     )
 
     misplaced, notices = staircases(solid.share, case, offline.measures.volume)
     entries = []
-    for column, peak in enumerate(verdict.peaks):
+    for column, peak in enumerate(estimate.peaks):
         points, causes = singularities.unbounded(column)
         listed = np.unique(np.linspace(0, len(points) - 1, min(len(points), _LISTED)).astype(int))
         entries.append(
             {
-                "mesh_error": float(np.hypot(verdict.mesh_errors[column], misplaced**0.5)),
+                "mesh_error": float(np.hypot(estimate.mesh_errors[column], misplaced**0.5)),
                 "peak": peak,
                 "singular_points": points[listed].tolist(),
                 "singular_causes": [causes[row] for row in listed],
@@ -99,16 +99,16 @@ def judgement(
     if not case.accuracy:
         return entries, None, notices
 
-    asked = demand(solid, verdict, singularities, case.accuracy)
+    asked = request(solid, estimate, singularities, case.accuracy)
     unfitted = misfit(solid.share, case)
     errors = [{name: error + unfitted for name, error in own.items()} for own in asked.errors]
     for column, (entry, own) in enumerate(zip(entries, errors, strict=True)):
-        views = {name: views[column] for name, views in verdict.probes.items()}
-        entry["probes"] = {name: reading(v.displacement, v.stress) for name, v in views.items()}
+        submodels = {name: submodels[column] for name, submodels in estimate.probes.items()}
+        entry["probes"] = {name: reading(v.displacement, v.stress) for name, v in submodels.items()}
         entry["accuracy"] = max(own.values())
     return (
         entries,
-        replace(asked, errors=errors, lasting=lasting_findings(solid, verdict, peaks)),
+        replace(asked, errors=errors, reusable=reusable_after(solid, estimate, peaks)),
         notices,
     )
 

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy.spatial import KDTree
 
-from perfora.elasticity.judging.slow import SlowCorners
+from perfora.estimation.singularities.slow_corners import SlowCorners
 from perfora.runtime.arrays import Floats, Ints, Mask, ranges
 
 CAUSES = (

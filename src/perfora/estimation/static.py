@@ -7,38 +7,38 @@ from typing import TypedDict
 
 import numpy as np
 
-from perfora.elasticity.judging.rising import Sighting
-from perfora.elasticity.judging.sampling import sample
-from perfora.elasticity.judging.spill import Spill
-from perfora.elasticity.judging.surveying import everything, surveyed
-from perfora.elasticity.judging.sweep import Findings
-from perfora.elasticity.judging.twin import Twin
-from perfora.elasticity.judging.zones import Singularities
-from perfora.elasticity.judging.zoom import Site, View, zoom
 from perfora.elasticity.kinds import Parts
 from perfora.elasticity.loads import LoadVectors
 from perfora.elasticity.probes import Probe
 from perfora.elasticity.solid import Solid
 from perfora.elasticity.stress import Peaks
+from perfora.estimation.extrapolation import PeakRecord
+from perfora.estimation.hierarchical.blocks import estimate_blocks, everything
+from perfora.estimation.hierarchical.enriched_space import EnrichedSpace
+from perfora.estimation.hierarchical.indicators import CellIndicators
+from perfora.estimation.hierarchical.sampling import sample
+from perfora.estimation.hierarchical.submodel import Site, Submodel, solve_submodels
+from perfora.estimation.pollution import Spill
+from perfora.estimation.singularities.zones import Singularities
 from perfora.runtime.arrays import Floats
 
-DOUBT = 0.5
+SATURATION = 0.5
 """The error that is left in a corrected stress, as a share of the largest change in its cell."""
 
 _MOST_SITES, _FEWEST_SITES = 6, 2
-_UNCHANGED = 0.02  # The change in a block's highest stress up to which its findings stand.
+_UNCHANGED = 0.02  # The change in a block's highest stress up to which its indicators stand.
 
 
-class Lasting(TypedDict, total=False):
+class Reusable(TypedDict, total=False):
     """What coarser meshes hand on.
 
     Attributes:
-        blocks: by the number and the digest of a block, its highest stresses (k,) and its findings.
+        blocks: by the number and the digest of a block, its top stresses (k,) and indicators.
         trail: the peaks so far.
     """
 
-    blocks: Mapping[tuple[int, int], tuple[Floats, Findings]]
-    trail: list[Sighting]
+    blocks: Mapping[tuple[int, int], tuple[Floats, CellIndicators]]
+    trail: list[PeakRecord]
 
 
 @dataclass(frozen=True)
@@ -69,13 +69,13 @@ class Scales:
 
 
 @dataclass(frozen=True, eq=False)
-class Verdict:
+class ErrorEstimate:
     """Relative errors against the exact solution of the true shape, for each of k load cases.
 
     Attributes:
         mesh_errors, energy_errors: in the energy norm, and of the strain energy.
         probes: by name, the view of each load case.
-        findings: by number, those of the rank's blocks that were surveyed.
+        indicators: by number, those of the rank's blocks that were estimate_blocks.
         rising: for each peak, whether most of its error is a rise that coarser meshes foretell.
         trail: the peaks of all meshes up to this one.
     """
@@ -83,12 +83,12 @@ class Verdict:
     mesh_errors: Floats
     energy_errors: Floats
     peaks: list[Peak]
-    probes: Mapping[str, list[View]]
-    findings: Mapping[int, Findings]
+    probes: Mapping[str, list[Submodel]]
+    indicators: Mapping[int, CellIndicators]
     scales: Scales
     spills: list[Spill]
     rising: list[bool]
-    trail: list[Sighting]
+    trail: list[PeakRecord]
 
 
 def pollution(solid: Solid) -> float:
@@ -99,7 +99,7 @@ def pollution(solid: Solid) -> float:
     return float(solid.anisotropy.max())
 
 
-def judge(
+def estimate_static(
     solid: Solid,
     loads: LoadVectors,
     field: Parts,
@@ -107,26 +107,28 @@ def judge(
     peaks: Peaks,
     singularities: Singularities,
     probes: Mapping[str, Probe] | None,
-    lasting: Lasting,
-) -> Verdict:
-    """With `probes` every block is judged, as refinement needs; else a sample. Collective.
+    reusable: Reusable,
+) -> ErrorEstimate:
+    """With `probes` every block is estimated, as refinement needs; else a sample. Collective.
 
-    What is `lasting` from a coarser mesh stands where a block and its stress are as they were.
+    What is `reusable` from a coarser mesh stands where a block and its stress are as they were.
     `scales_for` takes the squared norms of the errors.
     """
     team, columns, blocks = solid.team, loads.columns, solid.share.blocks
-    findings: dict[int, Findings] = {}
-    for block, highest in zip(blocks if lasting else (), peaks.by_block, strict=False):
-        earlier = lasting["blocks"].get((block.number, block.mesh.digest))
+    indicators: dict[int, CellIndicators] = {}
+    for block, highest in zip(blocks if reusable else (), peaks.by_block, strict=False):
+        earlier = reusable["blocks"].get((block.number, block.mesh.digest))
         if earlier and np.allclose(earlier[0], highest, _UNCHANGED, 0):
-            findings[block.number] = earlier[1]
+            indicators[block.number] = earlier[1]
     if probes is None:
         choice, unseen = sample(solid, field, loads.heat, peaks, singularities)
     else:
-        choice, unseen = everything(solid, but=findings), np.zeros(columns)
-    findings |= surveyed(solid, field, partial(Twin.trial, loads=loads), singularities, choice)
-    findings, sums = dict(sorted(findings.items())), np.zeros((3, columns))
-    for own in findings.values():
+        choice, unseen = everything(solid, but=indicators), np.zeros(columns)
+    indicators |= estimate_blocks(
+        solid, field, partial(EnrichedSpace.prolonged, loads=loads), singularities, choice
+    )
+    indicators, sums = dict(sorted(indicators.items())), np.zeros((3, columns))
+    for own in indicators.values():
         sums += own.squares.sum(axis=0), own.misfit, abs(own.misfit)
     scales = scales_for((sums := team.reduce(sums))[0])
     square, misfit, gross = np.divide(
@@ -134,75 +136,81 @@ def judge(
     )
 
     most = max(_MOST_SITES // columns, _FEWEST_SITES)
-    sites = [site for column in range(columns) for site in _sites(solid, findings, column, most)]
+    sites = [site for column in range(columns) for site in _sites(solid, indicators, column, most)]
     probed = [
         Site(column, tuple(probe.point), probe.size)
         for probe in (probes or {}).values()
         for column in range(columns)
     ]
-    views = zoom(solid, sites + probed, loads, field, singularities)
-    for site, view in zip(sites, views, strict=False):
-        for (number, row), high, doubt in zip(view.homes, view.highs, view.doubts, strict=True):
-            if seen := findings.get(number):
-                seen.highs[row, site.column], seen.doubts[row, site.column] = high, doubt
-        if seen := findings.get((home := view.homes[view.highs.argmax()])[0]):
+    submodels = solve_submodels(solid, sites + probed, loads, field, singularities)
+    for site, view in zip(sites, submodels, strict=False):
+        for (number, row), high, correction in zip(
+            view.homes, view.maxima, view.corrections, strict=True
+        ):
+            if seen := indicators.get(number):
+                seen.maxima[row, site.column], seen.corrections[row, site.column] = high, correction
+        if seen := indicators.get((home := view.homes[view.maxima.argmax()])[0]):
             seen.places[home[1], site.column] = view.at
-    spills = [Spill.of(solid, findings, singularities, column) for column in range(columns)]
-    bounds = [_bounds(number, own, spills) for number, own in findings.items()]
+    spills = [Spill.of(solid, indicators, singularities, column) for column in range(columns)]
+    bounds = [_bounds(number, own, spills) for number, own in indicators.items()]
     bound = np.max(team.comm.allgather(np.max([unseen, *bounds], axis=0)), axis=0)
 
-    energy_errors, results, rising, trail = square + gross, [], [], [*lasting.get("trail", ())]
+    energy_errors, results, rising, trail = square + gross, [], [], [*reusable.get("trail", ())]
     digits = 12 - int(np.log10(solid.grid.extent.max()))  # So that a corner is at 0, not 1e-17.
     for column in range(columns):
-        own_views = [v for site, v in zip(sites, views, strict=False) if site.column == column]
-        best = max(own_views, key=lambda view: view.highs.max())
-        row = best.highs.argmax()
-        value, doubt, size = (float(own[row]) for own in (best.highs, best.doubts, best.sizes))
+        own_views = [v for site, v in zip(sites, submodels, strict=False) if site.column == column]
+        best = max(own_views, key=lambda view: view.maxima.max())
+        row = best.maxima.argmax()
+        value, correction, size = (
+            float(own[row]) for own in (best.maxima, best.corrections, best.sizes)
+        )
         scale, at = max(value, scales.stress[column]), (best.at.round(digits) + 0.0).tolist()
-        trail.append(Sighting(column, at, value, doubt, size, solid.share.element.order))
+        trail.append(PeakRecord(column, at, value, correction, size, solid.share.element.order))
         to_rise = min(trail[-1].still_to_rise(trail), scale)
-        rising.append(to_rise > 2 * DOUBT * doubt)
-        if seen := findings.get(best.homes[row, 0]):
-            seen.doubts[best.homes[row, 1], column] = max(doubt, to_rise / DOUBT)
-        upper = max(bound[column], value + max(DOUBT * doubt, to_rise))
+        rising.append(to_rise > 2 * SATURATION * correction)
+        if seen := indicators.get(best.homes[row, 0]):
+            seen.corrections[best.homes[row, 1], column] = max(correction, to_rise / SATURATION)
+        upper = max(bound[column], value + max(SATURATION * correction, to_rise))
         error = (upper - value) / scale + pollution(solid) * energy_errors[column] if scale else 0
         results.append(Peak(value, at, float(error), singularities.beside(best.at, column)))
-    rest = iter(views[len(sites) :])
+    rest = iter(submodels[len(sites) :])
     at_probes = {name: [next(rest) for _ in range(columns)] for name in probes or {}}
     mesh_errors = np.sqrt(square + np.maximum(misfit, 0))
-    return Verdict(
-        mesh_errors, energy_errors, results, at_probes, findings, scales, spills, rising, trail
+    return ErrorEstimate(
+        mesh_errors, energy_errors, results, at_probes, indicators, scales, spills, rising, trail
     )
 
 
-def _bounds(number: int, findings: Findings, spills: list[Spill]) -> Floats:
+def _bounds(number: int, indicators: CellIndicators, spills: list[Spill]) -> Floats:
     """(k,): how high the stress may be in a block."""
-    highs = findings.highs + DOUBT * findings.doubts
+    maxima = indicators.maxima + SATURATION * indicators.corrections
     for column, spill in enumerate(spills):
-        highs[:, column] += spill.stresses.get(number, 0)
-    return highs.max(axis=0)
+        maxima[:, column] += spill.stresses.get(number, 0)
+    return maxima.max(axis=0)
 
 
-def lasting_findings(solid: Solid, verdict: Verdict, peaks: Peaks) -> Lasting:
+def reusable_after(solid: Solid, estimate: ErrorEstimate, peaks: Peaks) -> Reusable:
     """Those of the blocks that cannot hold the peak, even if that turns out lower."""
-    least = np.array([peak.von_mises / (1 + peak.error) for peak in verdict.peaks])
+    least = np.array([peak.von_mises / (1 + peak.error) for peak in estimate.peaks])
     blocks = {
         (block.number, block.mesh.digest): (highest, own)
         for block, highest in zip(solid.share.blocks, peaks.by_block, strict=True)
-        if (own := verdict.findings[block.number])
-        and ((1 + _UNCHANGED) * (own.highs + DOUBT * own.doubts) <= least).all()
+        if (own := estimate.indicators[block.number])
+        and ((1 + _UNCHANGED) * (own.maxima + SATURATION * own.corrections) <= least).all()
     }
-    return {"blocks": blocks, "trail": verdict.trail}
+    return {"blocks": blocks, "trail": estimate.trail}
 
 
-def _sites(solid: Solid, findings: Mapping[int, Findings], column: int, most: int) -> list[Site]:
+def _sites(
+    solid: Solid, indicators: Mapping[int, CellIndicators], column: int, most: int
+) -> list[Site]:
     """Places apart from each other that may hold the peak, the likeliest first. Collective."""
     own = []
-    for number, block in findings.items():
-        bounds = block.highs[:, column] + DOUBT * block.doubts[:, column]
+    for number, block in indicators.items():
+        bounds = block.maxima[:, column] + SATURATION * block.corrections[:, column]
         for row in np.lexsort((block.sizes == 0, -bounds))[: 2 * most].tolist():
             site = Site(column, tuple(block.places[row, column]), float(block.sizes[row]))
-            own += [(-bounds[row], number, row, block.highs[row, column], site)] * (site.size > 0)
+            own += [(-bounds[row], number, row, block.maxima[row, column], site)] * (site.size > 0)
     found = sorted(
         entry for some in solid.team.comm.allgather(sorted(own)[: 20 * most]) for entry in some
     )

@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from perfora.analysis.demands import Demand
 from perfora.analysis.offline import Offline, build
 from perfora.analysis.questions import answer
 from perfora.analysis.shelf import Job
@@ -13,6 +12,7 @@ from perfora.analysis.stages import MESH
 from perfora.analysis.static import Solution
 from perfora.case import Case
 from perfora.elasticity.fitting import Wishes, fitted
+from perfora.estimation.marking import RefinementRequest
 from perfora.geometry.bisection import bisected
 from perfora.geometry.body import can_refine
 from perfora.geometry.curving import curved, flattened
@@ -45,12 +45,12 @@ def solve(offline: Offline, case: Case, on_mesh: OnMesh | None = None) -> Soluti
     if job is not offline.job:
         offline = build(job, offline)
     team, rounds = offline.solid.team, list[dict]()
-    demands: dict[tuple[str, ...], Demand] = {}
+    requests: dict[tuple[str, ...], RefinementRequest] = {}
     while True:
         case = offline.case.model_copy(update={key: getattr(case, key) for key in _ASKED})
-        solution = answer(offline, case.model_copy(update={"reference": False}), demands)
-        demands = solution.demands
-        errors = ((e, n) for d in demands.values() for own in d.errors for n, e in own.items())
+        solution = answer(offline, case.model_copy(update={"reference": False}), requests)
+        requests = solution.requests
+        errors = ((e, n) for d in requests.values() for own in d.errors for n, e in own.items())
         error, name = max(errors, default=(0.0, "the rigid modes"))
         size = {key: offline.facts[key] for key in ("order", "unknowns")}
         rounds.append(size | {"accuracy": error})
@@ -72,7 +72,7 @@ def solve(offline: Offline, case: Case, on_mesh: OnMesh | None = None) -> Soluti
                     f"{error:.2g}, and {stop}"
                 )
         if case.reference:
-            solution = answer(_timed(solution), case, demands)
+            solution = answer(_timed(solution), case, requests)
         notices = [*_announced(solution).notices, *notices]
         return replace(solution, case=case, rounds=rounds, notices=notices)
 
@@ -102,7 +102,7 @@ def _improved(solution: Solution, errors: list[float]) -> Offline:
     if _is_unsolved(solution, case.accuracy or 0):
         raise _Stop("the online stage leaves too large an error for a finer mesh to help.")
     if order < HIGHEST_ORDER[share.grid.dimension]:
-        broad = len(errors) == 1 and any(demand.broad for demand in solution.demands.values())
+        broad = len(errors) == 1 and any(request.broad for request in solution.requests.values())
         if order == 1 or broad or not can_refine(case.geometry):
             _require_room(share, case, order + 1)
             asked = offline.job.case
@@ -119,8 +119,8 @@ def _improved(solution: Solution, errors: list[float]) -> Offline:
 
     with offline.job.stopwatch.stage("mesh"):
         sizes: dict[int, Floats] = {}
-        for demand in solution.demands.values():
-            for number, own in demand.sizes.items():
+        for request in solution.requests.values():
+            for number, own in request.sizes.items():
                 sizes[number] = np.minimum(own, sizes.get(number, np.inf))
         flat = flattened(share)
         finer = fitted(bisected(flat, sizes, case.periodic), case, again=True)

@@ -1,0 +1,45 @@
+"""Surveys of the chosen parts of a rank's blocks, for any kind of solution."""
+
+from collections.abc import Callable, Collection
+from functools import cache
+
+from perfora.elasticity.kinds import Parts
+from perfora.elasticity.solid import Solid
+from perfora.estimation.hierarchical.enriched_space import EnrichedSpace, ProlongedSolution
+from perfora.estimation.hierarchical.indicators import CellIndicators, estimate_cells
+from perfora.estimation.hierarchical.parts import divided
+from perfora.estimation.hierarchical.sampling import PART, Choice
+from perfora.estimation.singularities.zones import Singularities
+from perfora.runtime.arrays import Floats, Ints
+
+type Prolongation = Callable[[EnrichedSpace, int, Floats], ProlongedSolution]
+"""Takes a space, the place of one of its blocks, and that block's displacement (unknowns, k)."""
+
+
+def everything(solid: Solid, but: Collection[int] = ()) -> Choice:
+    """All parts of the rank's blocks, except those with some numbers."""
+    parts = cache(lambda mesh: [(cells, 1.0) for cells in divided(mesh, PART)])
+    return {i: parts(b.mesh) for i, b in enumerate(solid.share.blocks) if b.number not in but}
+
+
+def estimate_blocks(
+    solid: Solid, field: Parts, prolong: Prolongation, singularities: Singularities, choice: Choice
+) -> dict[int, CellIndicators]:
+    """By block number. The same cells of equal blocks are estimate_blocks together. Collective."""
+    groups: dict[tuple[int, int], list[tuple[int, Ints, float]]] = {}
+    for place, parts in choice.items():
+        for cells, weight in parts:
+            groups.setdefault((solid.homes[place][0], cells[0]), []).append((place, cells, weight))
+    found: dict[int, list[tuple[Ints, float, CellIndicators]]] = {place: [] for place in choice}
+    with solid.team.together():
+        for (index, _), group in solid.team.each("Estimating the error", groups.items()):
+            places = [place for place, _, _ in group]
+            space = EnrichedSpace(solid, solid.batches[index].kind, group[0][1])
+            solutions = [prolong(space, p, field[index][:, solid.homes[p][1]]) for p in places]
+            surveys = estimate_cells(space, solutions, solid.share.corners[places], singularities)
+            for (place, cells, weight), own in zip(group, surveys, strict=True):
+                found[place].append((cells, weight, own))
+    blocks = solid.share.blocks
+    return {
+        blocks[p].number: CellIndicators.joined(len(blocks[p].mesh.cells), found[p]) for p in found
+    }
