@@ -79,7 +79,7 @@ def mesh_case(
         held = find_held(share, selection, case.supports)
         if (advice := _without_supports(case)) and (free := free_motions(share, held)).size:
             raise InputError(f"{unheld(free, share.grid)} {advice}")
-        share = without_islands(share, held, case.geometry.islands == "drop", not case.load_cases)
+        share = without_islands(share, held, case.geometry, not case.load_cases)
     return curved(share, plan.order, case.periodic, mend=refines)
 
 

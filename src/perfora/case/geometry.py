@@ -14,10 +14,12 @@ from perfora.case.section import Section, several
 from perfora.case.shapes import Hole, Pattern, Random
 from perfora.case.values import (
     File,
+    Name,
     Point,
     Positive,
     Setting,
     Sizes,
+    as_list,
     as_vector,
     one_of,
     whole,
@@ -48,6 +50,18 @@ Divisions = Annotated[
 ]
 
 
+def _layers(value: Any) -> list[Any]:
+    names = [value] if isinstance(value, str | int | float) else as_list(value, "a list of names")
+    if not names:
+        raise ValueError("is empty. Name the layers of the part, or remove the key.")
+    return names
+
+
+Layers = Annotated[
+    tuple[Name, ...], BeforeValidator(_layers, json_schema_input_type=Name | list[Name])
+]
+
+
 class Geometry(Section):
     """The body: one of box, mesh and image."""
 
@@ -59,6 +73,8 @@ class Geometry(Section):
     """A mesh (.msh, .xdmf, .inp, ...), a drawing (.dxf), a CAD file (.step, ...) or a script."""
     facets: File | None = None
     """A second mesh file that holds the groups of facets."""
+    layers: Layers | None = None
+    """The layers of a drawing that are the part. Nothing on another layer is."""
     image: Image | None = None
     """A picture of the body, or a scan of it."""
     mesh_size: Positive | None = None
@@ -79,6 +95,10 @@ class Geometry(Section):
     def model_post_init(self, context: Any) -> None:
         if self.lattice and not self.islands:  # The corners of a box cut crumbs off most sheets.
             vars(self)["islands"] = "drop"
+
+    @property
+    def is_drawing(self) -> bool:
+        return self.mesh is not None and self.mesh.suffix.lower() == ".dxf"
 
     def conflicts(self, given: set[str], setting: Setting) -> Iterator[Mistake]:
         match [kind for kind in ("box", "mesh", "image") if kind in given]:
@@ -107,6 +127,9 @@ class Geometry(Section):
             unused |= {"mesh_size", "hole_mesh_size"}
         for key in sorted(given & unused):
             yield Mistake((key,), f"does not apply to this {kind}. Remove it.")
+        if kind != "mesh" or (self.mesh and not self.is_drawing):
+            for key in sorted(given & {"layers"}):
+                yield Mistake((key,), "applies only to a DXF drawing. Remove it.")
 
 
 def _unfilled(lattice: Lattice, box: tuple[float, ...]) -> Iterator[Mistake]:

@@ -31,6 +31,16 @@ def describe_body(facts: Mapping[str, Any]) -> dict[str, str]:
     }
 
 
+def describe_drawing(notices: Iterable[str], case: Case) -> dict[str, str]:
+    """The readings of a drawing that a key could change."""
+    if not case.geometry.mesh or not case.geometry.is_drawing:
+        return {}
+    head = f"{case.geometry.mesh.name}: "
+    own = [line.removeprefix(head) for line in notices if line.startswith(head)]
+    readings = [line for line in own if "geometry.layers" in line or "geometry.kerf" in line]
+    return {"Drawing": "\n".join(readings)} if readings else {}
+
+
 def describe_unmeshed_box(case: Case, holes: int, solid: float) -> dict[str, str]:
     """Of a box that is known only by its number of `holes`, and the share that they leave."""
     size, lattice = case.geometry.box or (), case.geometry.lattice

@@ -12,7 +12,13 @@ from perfora.analysis.static import within
 from perfora.case import Case
 from perfora.cli.advice import explain_misses
 from perfora.cli.answers import tables_of_answers, verdicts_on_answers
-from perfora.cli.description import applied_forces, describe_body, describe_forces, describe_model
+from perfora.cli.description import (
+    applied_forces,
+    describe_body,
+    describe_drawing,
+    describe_forces,
+    describe_model,
+)
 from perfora.cli.tabulating import percent, table
 from perfora.errors import format_point
 from perfora.multiscale.online import Step
@@ -70,7 +76,8 @@ def _print_cases(screen: Console, cases: Mapping[str, Any]) -> None:
 def _sizes(report: Mapping[str, Any], case: Case) -> Table:
     facts = report["multiscale"]
     grid = " x ".join(map(str, facts["grid"]))
-    lines = describe_body(report) | describe_forces(applied_forces(report["cases"]))
+    lines = describe_drawing(report["notices"], case) | describe_body(report)
+    lines |= describe_forces(applied_forces(report["cases"]))
     lines |= describe_model(case, len(report["size"]))
     lines["Unknowns"] = f"{report['unknowns']:,}, of order {report['order']}"
     lines["Blocks"] = f"{report['blocks']:,} of {grid}, {facts['distinct_blocks']:,} distinct"

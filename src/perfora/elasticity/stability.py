@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 
+from perfora.case.geometry import Geometry
 from perfora.elasticity.fragments import Fragments
 from perfora.errors import InputError, format_point
 from perfora.geometry.share import Share
@@ -12,12 +13,16 @@ from perfora.runtime.arrays import Floats, Ints
 
 _LISTED_ISLANDS = 5
 _DROPPED = "Warning: dropped "  # Saved bases hold it too.
+_NO_PART = (
+    "If they are countersinks or other views, name the part's layers in geometry.layers: dropping "
+    "the middle of a countersink would leave too large a hole. "
+)
 
 
 def without_islands(
-    share: Share, held: Mapping[int, Ints], drop: bool, may_move: bool = False
+    share: Share, held: Mapping[int, Ints], geometry: Geometry, may_move: bool = False
 ) -> Share:
-    """The share itself if every piece is held, else an InputError, or with `drop` the rest.
+    """The share itself if every piece is held, else an InputError, or the rest if islands drop.
 
     A piece is a set of cells joined through whole facets. The largest `may_move`, as a free body
     does; all others are then islands. Collective.
@@ -38,11 +43,11 @@ def without_islands(
         f"{sizes[loose].sum() / sizes.sum():.2%} of the solid, "
         f"at {places}{', ...' * (len(largest) > _LISTED_ISLANDS)}"
     )
-    if not drop:
+    if geometry.islands != "drop":
         fault = "a body that can move must be in one piece, but this has"
         fault = fault if moving else "no support holds"
         raise InputError(
-            f"geometry.islands: {fault} {found}. "
+            f"geometry.islands: {fault} {found}. {_NO_PART * geometry.is_drawing}"
             "Join or support each piece, or set 'islands: drop' under geometry."
         )
     share.team.notice(f"{_DROPPED}{found}.")

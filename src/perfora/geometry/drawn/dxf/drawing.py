@@ -3,17 +3,17 @@
 from collections import defaultdict
 from functools import cache, partial
 from pathlib import Path
-from typing import Any
 
-import ezdxf
 import numpy as np
-import shapely
+from ezdxf.units import unit_name
 
 from perfora.case.schema import Geometry
-from perfora.geometry.drawn.dxf.entities import read_sheet
+from perfora.geometry.drawn.dxf.entities import shown_in
 from perfora.geometry.drawn.dxf.loading import load_document
 from perfora.geometry.drawn.dxf.plan import Plan, plan_of
+from perfora.geometry.drawn.dxf.readings import report
 from perfora.geometry.drawn.dxf.regions import on_holes
+from perfora.geometry.drawn.dxf.sheet import sheet_of
 from perfora.geometry.drawn.dxf.strokes import Stroke
 from perfora.geometry.drawn.generation import Part, mesh_model
 from perfora.geometry.imported.isolation import confined
@@ -27,30 +27,15 @@ def read_drawing(path: Path, geometry: Geometry, notify: Notify, periodic: bool 
 
 def _mesh(path: Path, geometry: Geometry, periodic: bool, notify: Notify) -> Listing:
     document = load_document(path)
-    sheet = read_sheet(document)
-    if left_out := [f"{count} {what}" for what, count in sheet.left_out.most_common() if count]:
-        notify(f"left out, as no part of the body: {', '.join(left_out)}.")
-    plan = plan_of(sheet, notify)
-    notify(_summary(plan, document))
+    sheet = sheet_of(shown_in(document, geometry.layers, notify), notify)
+    plan = plan_of(sheet, geometry, notify)
+    report(plan, unit_name(document.units).lower() if document.units else None, notify)
     # The loops are in order already, and OpenCASCADE's repairs compare each hole with every other.
     with (
         gmsh_model({"Geometry.OCCAutoFix": 0}),
         gmsh_errors("Try another mesh_size, and look for curves that nearly touch."),
     ):
         return mesh_model(geometry, notify, _build(plan), periodic)
-
-
-def _summary(plan: Plan, document: Any) -> str:
-    shapes = [region.shape for region in plan.regions]
-    low, high = shapely.total_bounds(shapes).reshape(2, 2)
-    holes = shapely.get_num_interior_rings(shapely.get_parts(shapely.coverage_union_all(shapes)))
-    unit = ezdxf.units.unit_name(document.units).lower() if document.units else None
-    return (
-        f"the body is {high[0] - low[0]:.6g} x {high[1] - low[1]:.6g}"
-        f"{f', in {len(holes)} pieces' if len(holes) > 1 else ''}, with {holes.sum()} closed "
-        f"hole{'s' * int(holes.sum() != 1)}. Lengths are as drawn, and the file "
-        f"{f'calls them {unit}' if unit else 'names no unit'}."
-    )
 
 
 def _build(plan: Plan) -> Part:

@@ -1,45 +1,48 @@
-"""Walks through the model space of a drawing, and tells its outlines from its annotation."""
+"""Walks through a drawing, and tells the curves of the part from its annotation."""
 
-import math
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from itertools import pairwise
 from typing import Any
 
-import numpy as np
-from ezdxf.math import Matrix44, Vec3, arc_angle_span_deg, ellipse_param_span
+from ezdxf.math import Matrix44
 from ezdxf.xclip import XClip
 
-from perfora.errors import InputError, format_point
-from perfora.geometry.drawn.dxf.strokes import Stroke, elliptic, splined
-from perfora.runtime.arrays import Floats
+from perfora.case.mistakes import listed
+from perfora.errors import InputError
+from perfora.geometry.drawn.dxf.curves import CURVES, Placed
+from perfora.geometry.drawn.dxf.words import layers_named
+from perfora.geometry.imported.listing import Notify
 
-_CURVES = {"LINE", "CIRCLE", "ARC", "ELLIPSE", "LWPOLYLINE", "POLYLINE", "SPLINE"}
 _TEXTS = {"TEXT", "MTEXT", "ATTRIB", "ATTDEF"}
 _SOLID_MODELS = {"REGION", "3DSOLID", "BODY"}
 _ANNOTATION_LAYER = re.compile(
     r"(?i)defpoints|(dim|dimension|annotation|cent(er|re)|construction|hidden|hatch|note|text|"
     r"title[ _-]?block)([ _-]?(line|mark))?s?"
 )
+# Inventor draws there what does not go through a sheet, such as the rim of a countersink.
+_ENGRAVED_LAYER = re.compile(r"(?i)engrav(e|ed|ings?)|iv_feature_profiles(_down)?")
 _BROKEN_LINETYPE = re.compile("(?i)cent|dash|dot|hidden|phantom|divide")
 _MOST_ENTITIES = 1_000_000
 
 
 @dataclass
-class Sheet:
-    """What a drawing shows.
+class Shown:
+    """What a layout shows.
 
     Attributes:
-        figures: the strokes of each entity that may be part of an outline.
-        texts: where each text stands.
+        curves: those that may be part of an outline.
         left_out: how many entities of each description.
+        layers: all that have a curve, even one that is left out.
+        passed_over: the layers that are left out for their name or their state.
     """
 
-    figures: list[list[Stroke]] = field(default_factory=list)
-    texts: list[Floats] = field(default_factory=list)
+    curves: list[Placed] = field(default_factory=list)
+    texts: list[Placed] = field(default_factory=list)
     left_out: Counter[str] = field(default_factory=Counter)
+    layers: set[str] = field(default_factory=set)
+    passed_over: set[str] = field(default_factory=set)
 
 
 @dataclass(frozen=True)
@@ -52,63 +55,117 @@ class _Placing:
     blocks: tuple[str, ...] = ()
 
 
-def read_sheet(document: Any) -> Sheet:
-    sheet = Sheet()
-    walk = _walk(document, document.modelspace(), _Placing(Matrix44()), sheet.left_out)
-    for entity, matrix, layer in walk:
-        if entity.dxftype() in _TEXTS:
-            sheet.texts.append(np.array(matrix.transform(entity.dxf.insert).xyz[:2]))
-        elif strokes := list(_strokes(entity, matrix, frozenset([layer]))):
-            sheet.figures.append(strokes)
-        if len(sheet.figures) > _MOST_ENTITIES:
-            raise InputError(f"has over {_MOST_ENTITIES:,} curves. Check its arrays of blocks.")
-    for layout in document.layouts:
-        if layout.is_any_paperspace:
-            sheet.left_out["in paper space"] += sum(e.dxftype() != "VIEWPORT" for e in layout)
-    return sheet
+def shown_in(document: Any, layers: Sequence[str] | None, notify: Notify) -> Shown:
+    """Model space; or paper space, if the part is only there. `layers` are those of the part."""
+    shown = _Walk(document, layers).through(model := document.modelspace())
+    papers = [layout for layout in document.layouts if layout.is_any_paperspace]
+    present = set(shown.layers)
+    # If model space has a part that cannot be read, paper space holds just its frame.
+    is_blank = all(entity.dxftype() in {*_TEXTS, "POINT"} for entity in model)
+    if not shown.curves and (layers or is_blank):
+        found = {paper: _Walk(document, layers).through(paper) for paper in papers}
+        present.update(*(one.layers for one in found.values()))
+        drawn = [paper for paper in papers if found[paper].curves]
+        if len(drawn) > 1:
+            names = listed([f"'{paper.name}'" for paper in drawn], "and")
+            raise InputError(
+                f"has no part in model space, and curves in the layouts {names}. Move the part "
+                "to model space, or name layers that only its layout has in geometry.layers."
+            )
+        for paper in drawn:
+            notify(f"has no part in model space, so it is read from the layout '{paper.name}'.")
+            shown = found[paper]
+            shown.left_out["in model space"] += len(model)
+            papers.remove(paper)
+    _check_named(layers or (), shown.layers if shown.curves else present)
+    shown.left_out["in paper space"] += sum(e.dxftype() != "VIEWPORT" for p in papers for e in p)
+    if counts := [f"{count} {what}" for what, count in shown.left_out.most_common() if count]:
+        remedy = " To keep a layer, name all of the part's in geometry.layers."
+        notify(
+            f"left out, as no part of the body: {', '.join(counts)}."
+            + remedy * bool(shown.passed_over)
+        )
+    return shown
 
 
-def _walk(
-    document: Any, entities: Iterable[Any], placing: _Placing, left_out: Counter[str]
-) -> Iterator[tuple[Any, Matrix44, str]]:
-    """The curves and texts that show, each with its way to the world and its layer."""
-    for entity in entities:
-        kind = entity.dxftype()
-        if not entity.dxf.is_supported("layer"):
-            left_out[kind] += 1
-            continue
+def _check_named(names: Sequence[str], present: set[str]) -> None:
+    known = {name.casefold() for name in present}
+    if unknown := [name for name in names if name.casefold() not in known]:
+        raise InputError(
+            f"has no curve on the {layers_named(unknown)} of geometry.layers. "
+            + (f"Its curves are on the {layers_named(present)}." if present else "It has no curve.")
+        )
+
+
+class _Walk:
+    """A layer that the user names is part of the body, whatever its name, state or linetype."""
+
+    def __init__(self, document: Any, layers: Sequence[str] | None) -> None:
+        self._document, self._shown = document, Shown()
+        self._chosen = {name.casefold() for name in layers or ()}
+
+    def through(self, layout: Any) -> Shown:
+        self._visit(layout, _Placing(Matrix44()))
+        return self._shown
+
+    def _visit(self, entities: Iterable[Any], placing: _Placing) -> None:
+        for entity in entities:
+            if not entity.dxf.is_supported("layer"):
+                self._shown.left_out[entity.dxftype()] += 1
+            elif reason := self._take(entity, placing):
+                self._shown.left_out[reason] += 1
+            if len(self._shown.curves) > _MOST_ENTITIES:
+                raise InputError(f"has over {_MOST_ENTITIES:,} curves. Check its arrays of blocks.")
+
+    def _take(self, entity: Any, placing: _Placing) -> str | None:
+        """Keep a curve or the contents of a block. Of anything else, give a description."""
+        kind, shown, table = entity.dxftype(), self._shown, self._document.layers
         name = placing.layer if entity.dxf.layer == "0" else entity.dxf.layer
-        layer = document.layers.get(name) if name in document.layers else None
+        layer = table.get(name) if name in table else None
         name = layer.dxf.name if layer else name
+        is_chosen = name.casefold() in self._chosen
+        layer = None if is_chosen else layer
         linetype = entity.dxf.linetype
         inherited = {"BYBLOCK": placing.linetype, "BYLAYER": layer.dxf.linetype if layer else ""}
         linetype = inherited.get(linetype.upper(), linetype)
+        if kind in CURVES:
+            shown.layers.add(name)
         # A block on a layer that is only off still shows what it has on other layers.
         if layer and (layer.is_frozen() or (layer.is_off() and kind != "INSERT")):
-            left_out[f"on the hidden layer '{name}'"] += 1
-        elif entity.dxf.invisible:
-            left_out["invisible"] += 1
-        elif kind == "INSERT":
-            yield from _walk(document, entity.attribs, placing, left_out)
+            if kind in (*CURVES, "INSERT"):
+                shown.layers.add(name)
+                shown.passed_over.update([] if self._chosen else [name])
+            return f"on the hidden layer '{name}'"
+        if entity.dxf.invisible:
+            return "invisible"
+        is_foreign = bool(self._chosen) and not is_chosen
+        if kind == "INSERT" and (not is_foreign or entity.block()):
+            self._visit(entity.attribs, placing)
             for matrix in _copies(entity, placing):
                 blocks = *placing.blocks, entity.dxf.name
                 inner = _Placing(matrix @ placing.matrix, name, linetype, blocks)
-                yield from _walk(document, entity.block(), inner, left_out)
-        elif kind in _SOLID_MODELS or (kind == "POLYLINE" and not _is_curve(entity)):
+                self._visit(entity.block(), inner)
+            return None
+        if kind in _TEXTS:
+            shown.texts.append(Placed(entity, placing.matrix, name))
+        if is_foreign:
+            return f"on the layer '{name}'"
+        if kind in _SOLID_MODELS or (kind == "POLYLINE" and not _is_curve(entity)):
             raise InputError(
                 f"has a {'mesh' if kind == 'POLYLINE' else kind} on layer '{name}', which cannot "
-                "be read. Explode it into curves, freeze its layer, or export it as STEP."
+                "be read. Explode it into curves, leave its layer out with geometry.layers, or "
+                "export it as STEP."
             )
-        elif kind not in _CURVES:
-            left_out[kind] += 1
-            if kind in _TEXTS:
-                yield entity, placing.matrix, name
-        elif _ANNOTATION_LAYER.fullmatch(name):
-            left_out[f"on the annotation layer '{name}'"] += 1
-        elif _is_broken(document, linetype):
-            left_out[f"in the broken linetype {linetype}"] += 1
-        else:
-            yield entity, placing.matrix, name
+        if kind not in CURVES:
+            return kind
+        for role, pattern in (("annotation", _ANNOTATION_LAYER), ("engraving", _ENGRAVED_LAYER)):
+            if not is_chosen and pattern.fullmatch(name):
+                shown.passed_over.add(name)
+                return f"on the {role} layer '{name}'"
+        if _is_broken(self._document, linetype):
+            return f"in the broken linetype {linetype}"
+        shown.curves.append(Placed(entity, placing.matrix, name))
+        return None
 
 
 def _copies(insert: Any, placing: _Placing) -> Iterator[Matrix44]:
@@ -134,68 +191,3 @@ def _is_broken(document: Any, linetype: str) -> bool:
         return bool(_BROKEN_LINETYPE.search(linetype))
     tags = document.linetypes.get(linetype).pattern_tags.tags
     return any(code == 49 and length < 0 for code, length in tags)
-
-
-def _strokes(entity: Any, matrix: Matrix44, layers: frozenset[str]) -> Iterator[Stroke]:
-    kind, given = entity.dxftype(), entity.dxf
-    in_own_plane = kind in ("CIRCLE", "ARC", "LWPOLYLINE") or (
-        kind == "POLYLINE" and entity.is_2d_polyline
-    )
-    if in_own_plane and (plane := entity.ocs()).transform:
-        matrix = plane.matrix @ matrix
-
-    def placed(*points: Any) -> Floats:
-        world = np.array([point.xyz for point in matrix.transform_vertices(points)])
-        if not np.isfinite(world).all():
-            raise ValueError(f"a {kind} has a coordinate that is no number")
-        extents = np.ptp(world, axis=0)
-        if extents[2] > 1e-3 * extents.max() + 1e-9:
-            raise InputError(
-                f"has a {kind} at {format_point(world[0])} that is not parallel to the xy plane. "
-                "Flatten the drawing, or export a solid as STEP."
-            )
-        return world[:, :2]
-
-    def arc(centre: Vec3, first: Vec3, second: Vec3, start: float, sweep: float) -> list[Stroke]:
-        points = placed(centre, centre + first, centre + second)
-        return elliptic(points[0], points[1:] - points[0], start, sweep, layers)
-
-    if kind == "LINE":
-        yield Stroke.line(placed(given.start, given.end), layers)
-    elif kind in ("CIRCLE", "ARC"):
-        start, end = (given.start_angle, given.end_angle) if kind == "ARC" else (0, 360)
-        angles = math.radians(start), math.radians(arc_angle_span_deg(start, end))
-        yield from arc(given.center, Vec3(given.radius, 0), Vec3(0, given.radius), *angles)
-    elif kind == "ELLIPSE":
-        sweep = ellipse_param_span(given.start_param, given.end_param)
-        yield from arc(given.center, given.major_axis, entity.minor_axis, given.start_param, sweep)
-    elif kind == "SPLINE":
-        spline = entity.construction_tool()
-        weights = np.array(spline.weights() or [1.0] * spline.count)[:, None]
-        poles = np.hstack([placed(*spline.control_points) * weights, weights])
-        yield from splined(poles, np.array(spline.knots()), layers)
-        if entity.closed:  # a line of no length, unless the ends lie apart
-            ends = spline.knots()[spline.degree], spline.knots()[spline.count]
-            yield Stroke.line(placed(*spline.points(ends[::-1])), layers)
-    else:
-        for (first, bulge), (last, _) in pairwise(_vertices(entity)):
-            if abs(bulge) < 1e-7 or first == last:
-                yield Stroke.line(placed(first, last), layers)
-            else:
-                centre = first.lerp(last) + (last - first).orthogonal() * (1 / bulge - bulge) / 4
-                arm = first - centre
-                yield from arc(centre, arm, arm.orthogonal(), 0, 4 * math.atan(bulge))
-
-
-def _vertices(polyline: Any) -> list[tuple[Vec3, float]]:
-    """With their bulges, and with the first again if it is closed."""
-    if polyline.dxftype() == "LWPOLYLINE":
-        height = polyline.dxf.elevation
-        vertices = [(Vec3(x, y, height), bulge) for x, y, bulge in polyline.get_points("xyb")]
-    else:
-        vertices = [
-            (vertex.dxf.location, vertex.dxf.bulge)
-            for vertex in polyline.vertices
-            if not vertex.dxf.flags & vertex.SPLINE_FRAME_CONTROL_POINT
-        ]
-    return vertices + vertices[:1] if polyline.is_closed else vertices

@@ -1,17 +1,97 @@
 """Tells a drawing's frame and title block from the part. A plate is a rectangle too."""
 
 import math
+import re
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 import shapely
 from shapely import Polygon
 
+from perfora.errors import InputError, format_point
+from perfora.geometry.drawn.dxf.sheet import PRECISION, Figures, Sheet, diagonal
+from perfora.geometry.drawn.dxf.strokes import Stroke, traces
+from perfora.geometry.drawn.dxf.words import layers_named, some
+from perfora.geometry.imported.listing import Notify
 from perfora.runtime.arrays import Floats, Mask
 
+# What the name of a layer may say of it.
+_FRAMING = re.compile("(?i)frame|border|title|format")
+_CUT = re.compile("(?i)cut|outline|contour|profile|outer|part")
+_MARKED = re.compile("(?i)margin|mark|etch|engrav|score|pocket|zone|field")
 
-def within_frame(lines: np.ndarray, texts: Sequence[Floats], precision: float) -> Mask | None:
-    """Which lines the outermost frame holds, less a title block. None if there is no frame."""
+
+@dataclass(frozen=True, eq=False)
+class _Frame:
+    """Which lines it holds, less a title block; and the outline of the largest shape in it."""
+
+    inside: Mask
+    largest: Polygon
+    is_titled: bool
+
+
+def unframed(sheet: Sheet, is_named: bool, notify: Notify) -> Figures:
+    """The figures less any frame. If the part's layers are named, a frame needs a title block."""
+    figures = sheet.figures
+    for _ in range(2):  # a frame often has a second border
+        strokes = [stroke for figure in figures for stroke in figure]
+        lines, precision = traces(strokes), 10 * PRECISION * diagonal(figures)
+        frame = _outermost_frame(lines, sheet.texts, precision)
+        if frame is None:
+            break
+        is_bare = not frame.is_titled and not _is_border(frame, lines, sheet.texts, precision)
+        if is_bare and is_named:
+            break
+        low, high = map(format_point, shapely.total_bounds(lines).reshape(2, 2))
+        rectangle = f"the rectangle from {low} to {high}"
+        if is_bare:
+            _require_framing_layers(frame, strokes, rectangle, precision)
+        masks = np.split(frame.inside, np.cumsum([len(figure) for figure in figures])[:-1])
+        held = [figure for figure, mask in zip(figures, masks, strict=True) if mask.all()]
+        doubt = " If it is the part's outline, name the part's layers in geometry.layers."
+        notify(
+            f"took {rectangle} for a frame, and left out {some(len(figures) - len(held), 'curve')} "
+            f"of it{' and its title block' * frame.is_titled}.{doubt * is_bare}"
+        )
+        figures = held
+    return figures
+
+
+def _is_border(frame: _Frame, lines: np.ndarray, texts: Sequence[Floats], precision: float) -> bool:
+    """Whether it only runs round a frame that has a title block."""
+    within = shapely.dwithin(frame.largest, lines, precision)
+    inner = _outermost_frame(lines[within], texts, precision)
+    return inner is not None and inner.is_titled
+
+
+def _require_framing_layers(
+    frame: _Frame, strokes: Sequence[Stroke], rectangle: str, precision: float
+) -> None:
+    """Refuse a rectangle whose layers suggest a plate, with a line drawn round its holes."""
+
+    def layers(chosen: Mask) -> set[str]:
+        return {name for row in np.flatnonzero(chosen).tolist() for name in strokes[row].layers}
+
+    def named(names: set[str], pattern: re.Pattern[str]) -> bool:
+        return any(map(pattern.search, names))
+
+    shapely.prepare(frame.largest)
+    on_rim = shapely.covers(frame.largest.exterior.buffer(precision), traces(strokes))
+    outer, inner = layers(~frame.inside), layers(on_rim)
+    holes = layers(shapely.contains_properly(frame.largest, traces(strokes)) & ~on_rim)
+    if outer & inner or named(outer, _FRAMING) or named(inner, _CUT):
+        return
+    if (outer & holes and not inner & holes) or named(outer, _CUT) or named(inner, _MARKED):
+        raise InputError(
+            f"can be read in two ways: {rectangle} on {layers_named(outer)} is a frame round the "
+            f"part on {layers_named(inner)}, or it is the part, and that is only marked on it. "
+            "Name the part's layers in geometry.layers. The drawing has the "
+            f"{layers_named(name for stroke in strokes for name in stroke.layers)}."
+        )
+
+
+def _outermost_frame(lines: np.ndarray, texts: Sequence[Floats], precision: float) -> _Frame | None:
     if not _has_rectangle_around(lines, precision):
         return None
     faces = shapely.get_parts(shapely.polygonize(shapely.get_parts(shapely.union_all(lines))))
@@ -42,11 +122,12 @@ def within_frame(lines: np.ndarray, texts: Sequence[Floats], precision: float) -
     cells = [cell for cell in margin if cell.intersects(words)]
     has_title = len(cells) > 2 or any(_is_title(cell, sheet, words) for cell in cells)
     divided = sum(np.count_nonzero(shapely.contains(title, spots)) for title in titles) > 2
-    if not (holds_part or has_title or divided or (titles and _is_paper(sheet))):
+    is_titled = has_title or divided or (bool(titles) and (holds_part or _is_paper(sheet)))
+    if not (holds_part or is_titled):
         return None
     inside = field.difference(shapely.union_all(titles)).buffer(-precision, join_style="mitre")
     shapely.prepare(inside)
-    return shapely.intersects(inside, lines)
+    return _Frame(shapely.intersects(inside, lines), largest, bool(is_titled))
 
 
 def _has_rectangle_around(lines: np.ndarray, precision: float) -> bool:

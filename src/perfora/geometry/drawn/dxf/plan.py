@@ -7,21 +7,20 @@ import numpy as np
 import shapely
 from scipy.spatial import KDTree
 
+from perfora.case.schema import Geometry
 from perfora.errors import InputError, format_point
-from perfora.geometry.drawn.dxf.entities import Sheet
-from perfora.geometry.drawn.dxf.frame import within_frame
+from perfora.geometry.drawn.dxf.frame import unframed
 from perfora.geometry.drawn.dxf.network import Network
 from perfora.geometry.drawn.dxf.regions import Region, material, outlines, uses
+from perfora.geometry.drawn.dxf.sheet import PRECISION, Sheet, diagonal
 from perfora.geometry.drawn.dxf.strokes import Stroke, traces
+from perfora.geometry.drawn.dxf.words import on_longest, some
 from perfora.geometry.imported.listing import Notify, rows_by_label
 from perfora.runtime.arrays import Floats, Mask
 
 # As shares of the drawing's diagonal.
-_PRECISION = 1e-6
 _WIDEST_GAP = 1e-3
 _LONGEST_OVERSHOOT = 2e-2
-
-type _Figures = list[list[Stroke]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,10 +31,10 @@ class Plan:
     regions: list[Region]
 
 
-def plan_of(sheet: Sheet, notify: Notify) -> Plan:
-    figures = _unframed(sheet, notify)
-    size = _diagonal(figures)
-    precision, widest = _PRECISION * size, _WIDEST_GAP * size
+def plan_of(sheet: Sheet, geometry: Geometry, notify: Notify) -> Plan:
+    figures = unframed(sheet, bool(geometry.layers), notify)
+    size = diagonal(figures)
+    precision, widest = PRECISION * size, _WIDEST_GAP * size
     closed = [figure for figure in figures if _is_closed(figure, precision)]
     rims = [stroke for figure in closed for stroke in figure]
     others = [
@@ -62,43 +61,19 @@ def plan_of(sheet: Sheet, notify: Notify) -> Plan:
 
     if gaps := gaps + more:
         width, place = max(gaps, key=lambda gap: gap[0])
-        notify(f"closed {_some(len(gaps), 'gap')}, of up to {width:.2g} at {format_point(place)}.")
+        notify(f"closed {some(len(gaps), 'gap')}, of up to {width:.2g} at {format_point(place)}.")
     if len(unused := np.concatenate([rest.lines[stray], ends.lines])):
-        notify(f"left out {_some(len(unused), 'loose line')}, as at {_longest(unused)}.")
+        notify(f"left out {some(len(unused), 'loose line')}, as at {on_longest(unused)}.")
     if len(inner := network.lines[uses(regions, len(network.ends)) == 2]):
         notify(
-            f"has material on both sides of {_some(len(inner), 'line')}, as at {_longest(inner)}."
+            f"has material on both sides of {some(len(inner), 'line')}, as at {on_longest(inner)}."
         )
     if len(void := network.lines[uses(regions, len(network.ends)) == 0]):
         notify(
-            f"has no material beside {_some(len(void), 'line')}, as at {_longest(void)}. Where "
+            f"has no material beside {some(len(void), 'line')}, as at {on_longest(void)}. Where "
             "shapes overlap, the smaller ones are cut from the largest."
         )
     return Plan(network, regions)
-
-
-def _unframed(sheet: Sheet, notify: Notify) -> _Figures:
-    figures = sheet.figures
-    for _ in range(2):  # a frame often has a second border
-        lines = traces([stroke for figure in figures for stroke in figure])
-        precision = _PRECISION * _diagonal(figures)
-        if (inside := within_frame(lines, sheet.texts, 10 * precision)) is None:
-            break
-        bounds = shapely.total_bounds(lines)
-        notify(
-            f"took the rectangle from {format_point(bounds[:2])} to {format_point(bounds[2:])} "
-            "for a frame, and left it out with its title block."
-        )
-        masks = np.split(inside, np.cumsum([len(figure) for figure in figures])[:-1])
-        figures = [figure for figure, mask in zip(figures, masks, strict=True) if mask.all()]
-    return figures
-
-
-def _diagonal(figures: _Figures) -> float:
-    points = [stroke.samples for figure in figures for stroke in figure]
-    if not points or not (size := math.hypot(*np.ptp(np.vstack(points), axis=0))):
-        raise InputError("has no outline. Draw the part in model space, in continuous lines.")
-    return size
 
 
 def _is_closed(figure: list[Stroke], precision: float) -> bool:
@@ -154,7 +129,7 @@ def _open(piece: Network, tips: Mask) -> InputError:
     layers = ", ".join(sorted({f"'{name}'" for stroke in piece.strokes for name in stroke.layers}))
     return InputError(
         f"has an outline on layer {layers} that is open {_gap(piece.points[tips])}. Close it "
-        "there; or, if it is no outline, freeze its layer."
+        "there; or, if it is no outline, leave its layer out of geometry.layers."
     )
 
 
@@ -169,12 +144,3 @@ def _gap(tips: Floats) -> str:
 
 def _place(point: Floats) -> str:
     return f"({point[0]:.7g}, {point[1]:.7g})"
-
-
-def _longest(lines: np.ndarray) -> str:
-    line = lines[shapely.length(lines).argmax()]
-    return format_point(line.interpolate(0.5, normalized=True).coords[0])
-
-
-def _some(count: int, noun: str) -> str:
-    return f"{count} {noun}{'s' * (count != 1)}"

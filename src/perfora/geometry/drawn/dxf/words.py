@@ -1,0 +1,24 @@
+"""Phrases for what is said about a drawing."""
+
+from collections.abc import Iterable
+
+import numpy as np
+import shapely
+
+from perfora.case.mistakes import listed
+from perfora.errors import format_point
+
+
+def some(count: int, noun: str) -> str:
+    return f"{count} {noun}{'s' * (count != 1)}"
+
+
+def layers_named(names: Iterable[str]) -> str:
+    quoted = [f"'{name}'" for name in sorted(set(names))]
+    return f"layer{'s' * (len(quoted) != 1)} {listed(quoted, 'and')}"
+
+
+def on_longest(lines: np.ndarray) -> str:
+    """The middle of the longest of Shapely's lines."""
+    line = lines[shapely.length(lines).argmax()]
+    return format_point(line.interpolate(0.5, normalized=True).coords[0])
