@@ -75,6 +75,8 @@ class Geometry(Section):
     """A second mesh file that holds the groups of facets."""
     layers: Layers | None = None
     """The layers of a drawing that are the part. Nothing on another layer is."""
+    kerf: Positive | None = None
+    """In a drawing, a line that closes nothing is a cut of this width."""
     image: Image | None = None
     """A picture of the body, or a scan of it."""
     mesh_size: Positive | None = None
@@ -128,7 +130,7 @@ class Geometry(Section):
         for key in sorted(given & unused):
             yield Mistake((key,), f"does not apply to this {kind}. Remove it.")
         if kind != "mesh" or (self.mesh and not self.is_drawing):
-            for key in sorted(given & {"layers"}):
+            for key in sorted(given & {"layers", "kerf"}):
                 yield Mistake((key,), "applies only to a DXF drawing. Remove it.")
 
 

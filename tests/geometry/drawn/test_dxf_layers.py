@@ -113,7 +113,7 @@ def test_the_key_takes_numbers_and_one_name(tmp_path):
         make_case(geometry={"mesh": path, "layers": []})
 
 
-@pytest.mark.parametrize("key", [{"layers": ["CUT"]}])
+@pytest.mark.parametrize("key", [{"layers": ["CUT"]}, {"kerf": 0.2}])
 def test_only_a_drawing_takes_its_keys(tmp_path, key):
     (path := tmp_path / "part.step").touch()
     for body in ({"mesh": path}, {"box": [1, 1], "mesh_size": 1}):

@@ -9,16 +9,20 @@ from ezdxf.units import unit_name
 
 from perfora.case.schema import Geometry
 from perfora.geometry.drawn.dxf.entities import shown_in
+from perfora.geometry.drawn.dxf.kerf import on_slots, strip_width
 from perfora.geometry.drawn.dxf.loading import load_document
 from perfora.geometry.drawn.dxf.plan import Plan, plan_of
 from perfora.geometry.drawn.dxf.readings import report
-from perfora.geometry.drawn.dxf.regions import on_holes
+from perfora.geometry.drawn.dxf.regions import on_holes, uses
 from perfora.geometry.drawn.dxf.sheet import sheet_of
 from perfora.geometry.drawn.dxf.strokes import Stroke
 from perfora.geometry.drawn.generation import Part, mesh_model
 from perfora.geometry.imported.isolation import confined
 from perfora.geometry.imported.listing import Listing, Notify
 from perfora.geometry.session import gmsh, gmsh_errors, gmsh_model
+from perfora.runtime.arrays import Mask
+
+_CELLS_ACROSS_STRIP = {False: 10, True: 3}  # By whether the order is above 1.
 
 
 def read_drawing(path: Path, geometry: Geometry, notify: Notify, periodic: bool = False) -> Listing:
@@ -30,15 +34,30 @@ def _mesh(path: Path, geometry: Geometry, periodic: bool, notify: Notify) -> Lis
     sheet = sheet_of(shown_in(document, geometry.layers, notify), notify)
     plan = plan_of(sheet, geometry, notify)
     report(plan, unit_name(document.units).lower() if document.units else None, notify)
+    rims = on_holes(plan.regions, plan.network)
+    if geometry.kerf and len(plan.slots):
+        sides = on_slots(plan.network, plan.slots, geometry.kerf)
+        rims |= sides & (uses(plan.regions, len(sides)) > 0)
+        if size := _size_along_cuts(plan, geometry, geometry.kerf):
+            notify(f"no sizes are given, so edges along the cuts are at most {size:g} long.")
+            geometry, rims = geometry.model_copy(update={"hole_mesh_size": size}), rims & sides
     # The loops are in order already, and OpenCASCADE's repairs compare each hole with every other.
     with (
         gmsh_model({"Geometry.OCCAutoFix": 0}),
         gmsh_errors("Try another mesh_size, and look for curves that nearly touch."),
     ):
-        return mesh_model(geometry, notify, _build(plan), periodic)
+        return mesh_model(geometry, notify, _build(plan, rims), periodic)
 
 
-def _build(plan: Plan) -> Part:
+def _size_along_cuts(plan: Plan, geometry: Geometry, kerf: float) -> float | None:
+    """The strips between cuts bend, and the size that suits the whole body may not span one."""
+    if geometry.mesh_size or geometry.hole_mesh_size or len(plan.slots) < 2:
+        return None
+    cells = _CELLS_ACROSS_STRIP[(geometry.order or 1) > 1]
+    return float(f"{max(strip_width(plan.slots) / cells, kerf):.2g}")
+
+
+def _build(plan: Plan, on_rims: Mask) -> Part:
     occ, network = gmsh.model.occ, plan.network
     groups = defaultdict(list)
     point = cache(lambda vertex: occ.addPoint(*network.points[vertex], 0))
@@ -64,8 +83,7 @@ def _build(plan: Plan) -> Part:
             groups[2, layer].append(surface)
     occ.synchronize()
     gmsh.model.removeEntities([(0, tag) for tag in helpers])
-    on_rims = np.flatnonzero(on_holes(plan.regions, network)).tolist()
-    rims = {(1, curve(number)) for number in on_rims}
+    rims = {(1, curve(number)) for number in np.flatnonzero(on_rims).tolist()}
     return Part(sum(region.shape.area for region in plan.regions), groups, rims)
 
 

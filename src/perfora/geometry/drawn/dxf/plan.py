@@ -10,31 +10,44 @@ from scipy.spatial import KDTree
 from perfora.case.schema import Geometry
 from perfora.errors import InputError, format_point
 from perfora.geometry.drawn.dxf.frame import unframed
+from perfora.geometry.drawn.dxf.kerf import cut_along, in_material
 from perfora.geometry.drawn.dxf.network import Network
 from perfora.geometry.drawn.dxf.regions import Region, material, outlines, uses
 from perfora.geometry.drawn.dxf.sheet import PRECISION, Sheet, diagonal
 from perfora.geometry.drawn.dxf.strokes import Stroke, traces
-from perfora.geometry.drawn.dxf.words import on_longest, some
+from perfora.geometry.drawn.dxf.words import layers_named, on_longest, some
 from perfora.geometry.imported.listing import Notify, rows_by_label
 from perfora.runtime.arrays import Floats, Mask
 
 # As shares of the drawing's diagonal.
 _WIDEST_GAP = 1e-3
 _LONGEST_OVERSHOOT = 2e-2
+_THINNEST_KERF, _WIDEST_KERF = 1e-5, 1e-1
 
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """Strokes that meet only at their ends, and the regions of material between them."""
+    """Strokes that meet only at their ends, and the regions of material between them.
+
+    `slots` are the shapes that were cut along open lines.
+    """
 
     network: Network
     regions: list[Region]
+    slots: np.ndarray
 
 
 def plan_of(sheet: Sheet, geometry: Geometry, notify: Notify) -> Plan:
     figures = unframed(sheet, bool(geometry.layers), notify)
     size = diagonal(figures)
     precision, widest = PRECISION * size, _WIDEST_GAP * size
+    if kerf := geometry.kerf:
+        if not _THINNEST_KERF * size <= kerf <= _WIDEST_KERF * size:
+            raise InputError(
+                f"is {size:.4g} across, so geometry.kerf must lie between "
+                f"{_THINNEST_KERF * size:.2g} and {_WIDEST_KERF * size:.2g}. Check its unit."
+            )
+        widest = min(widest, kerf / 2)  # A wider gap between two cuts holds the part together.
     closed = [figure for figure in figures if _is_closed(figure, precision)]
     rims = [stroke for figure in closed for stroke in figure]
     others = [
@@ -57,23 +70,63 @@ def plan_of(sheet: Sheet, geometry: Geometry, notify: Notify) -> Plan:
     ends, network = network.only(dangling), network.only(~dangling)
     middles = shapely.line_interpolate_point(rest.lines[~lone], 0.5, normalized=True)
     regions = material(network, shapes, middles)
-    _check_closed(ends, rest.only(stray), network, regions, size)
+    used = uses(regions, len(network.ends))
+    # What closes nothing: the last kind joins two outlines, or has no material beside it.
+    kinds = [ends, rest.only(stray), network.only(used == 0)]
+    cuts: list[Stroke] = []
+    idle = []
+    for lines in kinds:
+        inside = in_material(lines, regions, widest)
+        cuts += lines.only(inside).strokes
+        idle.append(lines.only(~inside))
+    uncut = idle if kerf else kinds
+    _check_closed(uncut[0], uncut[1], network, regions, size)
 
     if gaps := gaps + more:
         width, place = max(gaps, key=lambda gap: gap[0])
         notify(f"closed {some(len(gaps), 'gap')}, of up to {width:.2g} at {format_point(place)}.")
-    if len(unused := np.concatenate([rest.lines[stray], ends.lines])):
-        notify(f"left out {some(len(unused), 'loose line')}, as at {on_longest(unused)}.")
-    if len(inner := network.lines[uses(regions, len(network.ends)) == 2]):
-        notify(
-            f"has material on both sides of {some(len(inner), 'line')}, as at {on_longest(inner)}."
-        )
-    if len(void := network.lines[uses(regions, len(network.ends)) == 0]):
+    _report_unused(np.concatenate([idle[0].lines, idle[1].lines]), idle[2].lines, notify)
+    _report_dividing(network.lines[used == 2], kerf, notify)
+    _report_cuts(cuts, kerf, notify)
+    if kerf and cuts:
+        return Plan(*cut_along(cuts, network, regions, kerf, widest))
+    return Plan(network, regions, np.empty(0, dtype=object))
+
+
+def _report_unused(loose: np.ndarray, void: np.ndarray, notify: Notify) -> None:
+    if len(loose):
+        notify(f"left out {some(len(loose), 'loose line')}, as at {on_longest(loose)}.")
+    if len(void):
         notify(
             f"has no material beside {some(len(void), 'line')}, as at {on_longest(void)}. Where "
             "shapes overlap, the smaller ones are cut from the largest."
         )
-    return Plan(network, regions)
+
+
+def _report_dividing(lines: np.ndarray, kerf: float | None, notify: Notify) -> None:
+    if len(lines):
+        uncut = " What closes a region is not cut by geometry.kerf." if kerf else ""
+        notify(
+            f"has material on both sides of {some(len(lines), 'line')}, as at "
+            f"{on_longest(lines)}.{uncut}"
+        )
+
+
+def _report_cuts(cuts: list[Stroke], kerf: float | None, notify: Notify) -> None:
+    if not cuts:
+        if kerf:
+            notify("has no open line in the material, so geometry.kerf changes nothing.")
+        return
+    lines, layers = traces(cuts), layers_named(name for cut in cuts for name in cut.layers)
+    count = len(shapely.get_parts(shapely.line_merge(shapely.multilinestrings(lines))))
+    where = f"in the material, on {layers}, as at {on_longest(lines)}"
+    if kerf:
+        notify(f"cut {some(count, 'open line')} {where}, to the geometry.kerf of {kerf:g}.")
+    else:
+        notify(
+            f"warning: left out {some(count, 'loose line')} {where}. If such a line is a cut, the "
+            "body is too stiff without it: give its width as geometry.kerf."
+        )
 
 
 def _is_closed(figure: list[Stroke], precision: float) -> bool:
@@ -126,10 +179,11 @@ def _check_closed(
 
 
 def _open(piece: Network, tips: Mask) -> InputError:
-    layers = ", ".join(sorted({f"'{name}'" for stroke in piece.strokes for name in stroke.layers}))
+    layers = layers_named(name for stroke in piece.strokes for name in stroke.layers)
     return InputError(
-        f"has an outline on layer {layers} that is open {_gap(piece.points[tips])}. Close it "
-        "there; or, if it is no outline, leave its layer out of geometry.layers."
+        f"has an outline on {layers} that is open {_gap(piece.points[tips])}. Close it there. If "
+        "it is no outline, leave its layer out of geometry.layers; and if it is a cut in the "
+        "material, give its width as geometry.kerf."
     )
 
 

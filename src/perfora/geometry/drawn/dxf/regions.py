@@ -1,5 +1,6 @@
 """Which of the faces that strokes enclose are material."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -54,11 +55,13 @@ def material(network: Network, shapes: np.ndarray, bounding: np.ndarray) -> list
     holders, held = shapely.STRtree(spots).query(shapes, "contains")
     depths = np.full(len(faces), -1)
     np.maximum.at(depths, held, _depths(shapes)[holders])
-    starts = _starts(network)
-    return [
-        Region(face, [_loop(ring, starts) for ring in _anticlockwise(face)])
-        for face in faces[depths % 2 == 0]
-    ]
+    return _regions(network, faces[depths % 2 == 0])
+
+
+def regions_where(network: Network, is_material: Callable[[np.ndarray], Mask]) -> list[Region]:
+    """The faces that a function picks by a point inside each."""
+    faces = shapely.orient_polygons(_faces(network.lines))
+    return _regions(network, faces[is_material(shapely.point_on_surface(faces))])
 
 
 def uses(regions: list[Region], count: int) -> Ints:
@@ -75,6 +78,11 @@ def on_holes(regions: list[Region], network: Network) -> Mask:
     outside = set(map(tuple, outer.tolist()))
     exposed[exposed] = [not outside.issuperset(map(tuple, ends)) for ends in rims.points[rims.ends]]
     return exposed
+
+
+def _regions(network: Network, faces: np.ndarray) -> list[Region]:
+    starts = _starts(network)
+    return [Region(face, [_loop(ring, starts) for ring in _anticlockwise(face)]) for face in faces]
 
 
 def _faces(lines: np.ndarray) -> np.ndarray:

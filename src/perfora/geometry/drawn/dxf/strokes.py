@@ -85,6 +85,17 @@ class Stroke:
         poles[0, :2], poles[-1, :2] = start * poles[0, 2], end * poles[-1, 2]
         return self if (poles == self.poles).all() else replace(self, poles=poles)
 
+    def reversed(self) -> Self:
+        return replace(self, poles=self.poles[::-1], knots=tuple(1 - k for k in self.knots[::-1]))
+
+    @property
+    def heading(self) -> Floats:
+        """The unit vector along which it starts, even if its first control points are one."""
+        offsets = self.points[1:] - self.points[0]
+        lengths = np.hypot(*offsets.T)
+        first = (lengths > 1e-6 * lengths.max()).argmax()
+        return offsets[first] / lengths[first]
+
     def cut(self, parameters: Sequence[float]) -> list["Stroke"]:
         return list(_pieces(self._spline, [0, *parameters, 1], self.layers))
 
