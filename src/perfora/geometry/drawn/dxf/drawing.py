@@ -8,12 +8,13 @@ import numpy as np
 from ezdxf.units import unit_name
 
 from perfora.case.schema import Geometry
+from perfora.geometry.drawn.dxf.checking import check_layers, true_area
 from perfora.geometry.drawn.dxf.entities import shown_in
 from perfora.geometry.drawn.dxf.kerf import on_slots, strip_width
 from perfora.geometry.drawn.dxf.loading import load_document
 from perfora.geometry.drawn.dxf.plan import Plan, plan_of
 from perfora.geometry.drawn.dxf.readings import report
-from perfora.geometry.drawn.dxf.regions import on_holes, uses
+from perfora.geometry.drawn.dxf.regions import layers_of, on_holes, uses
 from perfora.geometry.drawn.dxf.sheet import sheet_of
 from perfora.geometry.drawn.dxf.strokes import Stroke
 from perfora.geometry.drawn.generation import Part, mesh_model
@@ -46,7 +47,9 @@ def _mesh(path: Path, geometry: Geometry, periodic: bool, notify: Notify) -> Lis
         gmsh_model({"Geometry.OCCAutoFix": 0}),
         gmsh_errors("Try another mesh_size, and look for curves that nearly touch."),
     ):
-        return mesh_model(geometry, notify, _build(plan, rims), periodic)
+        listing = mesh_model(geometry, notify, _build(plan, rims), periodic)
+    check_layers(plan, listing)
+    return listing
 
 
 def _size_along_cuts(plan: Plan, geometry: Geometry, kerf: float) -> float | None:
@@ -78,13 +81,12 @@ def _build(plan: Plan, on_rims: Mask) -> Part:
             for loop in region.loops
         ]
         surface = occ.addPlaneSurface(loops)
-        layers = [network.strokes[number].layers for number, _ in region.loops[0]]
-        for layer in frozenset.intersection(*layers) or frozenset.union(*layers):
+        for layer in layers_of(region, network):
             groups[2, layer].append(surface)
     occ.synchronize()
     gmsh.model.removeEntities([(0, tag) for tag in helpers])
     rims = {(1, curve(number)) for number in np.flatnonzero(on_rims).tolist()}
-    return Part(sum(region.shape.area for region in plan.regions), groups, rims)
+    return Part(true_area(plan), groups, rims)
 
 
 def _add_curve(stroke: Stroke, start: int, end: int, helpers: list[int]) -> int:

@@ -70,6 +70,12 @@ def uses(regions: list[Region], count: int) -> Ints:
     return np.bincount(numbers, minlength=count)
 
 
+def layers_of(region: Region, network: Network) -> frozenset[str]:
+    """Those that outline all of it, or else those that outline any of it."""
+    layers = [network.strokes[number].layers for number, _ in region.loops[0]]
+    return frozenset.intersection(*layers) or frozenset.union(*layers)
+
+
 def on_holes(regions: list[Region], network: Network) -> Mask:
     """The strokes on the rims of closed holes."""
     rims = network.only(exposed := uses(regions, len(network.ends)) == 1)
