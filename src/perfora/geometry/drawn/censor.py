@@ -48,15 +48,20 @@ _MESHING_PLUGINS = re.compile(
 )
 STOPPED = "the script asked to end"
 """The error by which a rewritten script stops, in place of ending the process."""
+# BoundingBox brings the model up to date. Gmsh's own Abort crashes in an include.
+_STOP = f'BoundingBox; Error("{STOPPED}")'
 OUTWARD = _TAKING_TEXT | _TAKING_NUMBER | _KEYWORDS | _OUTWARD_OPTIONS
 """The words that may be passed over without changing the body."""
 
 
 class Surroundings(Protocol):
-    """What a rewritten script refers to. Each method returns Gmsh's code for a string."""
+    """What a rewritten script refers to. Strings are given as Gmsh's code for them."""
 
     def mark(self, command: str | None, line: int) -> str:
         """The name of the parameter that records a command; None if its name is computed."""
+
+    def stops_at_mesh(self) -> bool:
+        """Told of each command that meshes. Whether the script is to end there instead."""
 
     def folder(self) -> str:
         """That of the script itself."""
@@ -122,6 +127,9 @@ class _Script:
             self._drop(at, word)
         elif word in ("Exit", "Abort"):
             self._vet_exit(at)
+        elif word == "Mesh" and after != "." and self._starts(at) and not self._assigns(at):
+            if self.outside.stops_at_mesh():
+                self._drop(at, word, then=_STOP)
         elif word == "Printf" and after in ("(", "["):
             if self._token(arrow := self._closing(at + 1) + 1) in (">", ">>"):
                 self._record(arrow, "Printf to a file", "; SetString")
@@ -142,8 +150,8 @@ class _Script:
         """What follows is no part of the body. But a script may include one that ends so."""
         if set(self.tokens[self._end(at) + 1 :]) <= {"EndIf"}:
             self._drop(at, self.tokens[at])
-        else:  # BoundingBox brings the model up to date. Gmsh's own Abort crashes in an include.
-            self._drop(at, f"all after {self.tokens[at]}", then=f'BoundingBox; Error("{STOPPED}")')
+        else:
+            self._drop(at, f"all after {self.tokens[at]}", then=_STOP)
 
     def _vet_option(self, at: int) -> None:
         dot = at + 1 if self.tokens[at + 1] == "." else self._closing(at + 1) + 1

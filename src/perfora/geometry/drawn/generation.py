@@ -10,6 +10,7 @@ from scipy.spatial import KDTree
 
 from perfora.case.schema import Geometry
 from perfora.errors import InputError
+from perfora.geometry.drawn.cell_count import CELLS_PER_UNIT, require_room_for
 from perfora.geometry.drawn.fidelity import leeway, mesh_measure
 from perfora.geometry.drawn.marks import Entity
 from perfora.geometry.drawn.pairing import generate_alike, wants_pairing
@@ -39,11 +40,9 @@ _MOST_REFINEMENT = {2: 100, 3: 10}
 _CELLS_ALONG = {2: (60, 30), 3: (20, 8)}
 # How fast cells grow with the distance from a finer boundary, at most.
 _GRADING = {2: 0.3, 3: 0.6}
-_CELLS_PER_UNIT = {2: 2.3, 3: 4.7}
 _MOST_CURVES_SMOOTHED = 200
 # By whether a measure is exact: the share of it that a mesh may miss for no reason.
 _MEASURE_TOLERANCE = {True: 0.005, False: 0.02}
-_MOST_CELLS = 200_000_000
 
 
 @dataclass(frozen=True)
@@ -123,11 +122,11 @@ def _size_part(part: Part, geometry: Geometry, dimension: int, notify: Notify) -
         lengths = np.linalg.norm(sides), part.measure ** (1 / dimension)
         size = float(f"{coarseness * min(np.divide(lengths, _CELLS_ALONG[dimension])):.2g}")
         notify(f"no mesh_size is given, so it is {size:g}, and less where the boundary bends.")
-    if _CELLS_PER_UNIT[dimension] * part.measure > _MOST_CELLS * size**dimension:
-        raise InputError(
-            f"is {max(sides):.4g} long, so a mesh_size of {size:g} would make over "
-            f"{_MOST_CELLS:,} cells. Raise geometry.mesh_size, and check its unit."
-        )
+    require_room_for(
+        CELLS_PER_UNIT[dimension] * part.measure / max(size**dimension, 1e-100),
+        f"is {max(sides):.4g} long, so a mesh_size of {size:g}",
+        "Raise geometry.mesh_size, and check its unit.",
+    )
     _replace_sizes(size)
     _set(
         {

@@ -6,14 +6,17 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from perfora.errors import InputError, format_point
+from perfora.geometry.drawn.cell_count import require_room_for_mesh
 from perfora.geometry.drawn.fidelity import Fault, face_faults, solid_faults
 from perfora.geometry.drawn.marks import Entity
+from perfora.geometry.imported.isolation import guarded
 from perfora.geometry.imported.listing import Notify
 from perfora.geometry.session import gmsh
 
 # Gmsh's numbers for its algorithms. MeshAdapt is the slowest on faces, and the most robust.
 _MESH_ADAPT, _FRONTAL_DELAUNAY, _HXT = 1, 6, 10
 _MOST_HALVINGS = 3
+_COARSER = "Set a larger geometry.mesh_size or hole_mesh_size, and check the unit of each size."
 
 
 @dataclass(eq=False)
@@ -40,10 +43,11 @@ class Mesher:
     def generate(self, mesh_up_to: Callable[[int], None] | None = None) -> None:
         """Mesh from scratch, by Gmsh's own steps or by a function that takes the dimension."""
         first: list[Fault] = []
-        while faults := self._attempt(mesh_up_to):
-            first = first or faults
-            for fault in faults:
-                self._amend(fault)
+        with guarded(lambda: require_room_for_mesh(_COARSER)):
+            while faults := self._attempt(mesh_up_to):
+                first = first or faults
+                for fault in faults:
+                    self._amend(fault)
         if first:
             others = f" and {len(first) - 1} more" if first[1:] else ""
             self.notify(

@@ -2,22 +2,25 @@
 
 from collections import defaultdict
 from collections.abc import Callable
+from contextlib import nullcontext
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from perfora.case.schema import Geometry
 from perfora.errors import InputError
+from perfora.geometry.drawn.cell_count import require_room_for_mesh
 from perfora.geometry.drawn.censor import STOPPED
 from perfora.geometry.drawn.generation import SCRIPT_SIZES, mesh_model
 from perfora.geometry.drawn.stand_ins import StandIns
-from perfora.geometry.imported.isolation import confined
+from perfora.geometry.imported.isolation import confined, guarded
 from perfora.geometry.imported.listing import Listing, Notify
 from perfora.geometry.session import gmsh, gmsh_errors, gmsh_model
 
 type _Parameters = dict[str, str]
 
 _REMEDY = "Correct the script."
+_COARSER = "The script meshes itself: raise its sizes, or remove its Mesh command."
 _MOST_RUNS = 200
 _MOST_SHOWN = 8
 
@@ -43,15 +46,16 @@ def _attempt[T](
 ) -> tuple[_Parameters, list[T]]:
     with gmsh_model(SCRIPT_SIZES):
         failure, stopped = None, False
+        watched = stand_ins.meshes and not stand_ins.stops_at_mesh
+        guard = guarded(partial(_require_room, stand_ins.files[0])) if watched else nullcontext()
         try:
-            with gmsh_errors(_REMEDY):
+            with guard, gmsh_errors(_REMEDY):
                 gmsh.open(str(stand_ins.blank))  # which forgets the macros of earlier scripts
                 gmsh.merge(str(caller))  # an error while opening would leave Gmsh locked
         except InputError as error:
             if not (stopped := STOPPED in str(error)):
                 failure = InputError(stand_ins.unveiled(str(error)))
-        names = gmsh.onelab.getNames(f"{stand_ins.prefix}.*")
-        parameters = {name: "".join(gmsh.onelab.getString(name)) for name in names}
+        parameters = _parameters(stand_ins)
         if stand_ins.unanswered(parameters):
             return parameters, []
         _announce(list(stand_ins.reached(parameters)), notify)
@@ -59,6 +63,23 @@ def _attempt[T](
             raise failure
         with gmsh_errors(_REMEDY):
             return parameters, [_despite_stop(then, notify) if stopped else then(notify)]
+
+
+def _require_room(path: Path) -> None:
+    """For the mesh that a script asks for with its first Mesh command, if it comes to one."""
+    with TemporaryDirectory() as folder:
+        stand_ins = StandIns(path, Path(folder), stops_at_mesh=True)
+
+        def judge(_: Notify) -> None:
+            if "Mesh" in dict(stand_ins.reached(_parameters(stand_ins))):
+                require_room_for_mesh(_COARSER)
+
+        run_script(stand_ins, judge, lambda _: None)
+
+
+def _parameters(stand_ins: StandIns) -> _Parameters:
+    names = gmsh.onelab.getNames(f"{stand_ins.prefix}.*")
+    return {name: "".join(gmsh.onelab.getString(name)) for name in names}
 
 
 def _despite_stop[T](then: Callable[[Notify], T], notify: Notify) -> T:

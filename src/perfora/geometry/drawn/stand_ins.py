@@ -26,19 +26,21 @@ _PROGRAM_SUFFIXES = ".py", ".m", ".exe", ".pro"
 
 
 class StandIns:
-    """Those of one script, kept in `folder`.
+    """Those of one script, kept in `folder`. With `stops_at_mesh`, it ends where it would mesh.
 
     Attributes:
         files: the script, and each file found so far that it may open.
         computes_names: whether only a run can tell if there are more.
+        meshes: whether any of them has a command to mesh.
         blank: a script that does nothing.
         prefix: of the parameters that a run leaves. No script can guess it.
     """
 
-    def __init__(self, script: Path, folder: Path) -> None:
+    def __init__(self, script: Path, folder: Path, stops_at_mesh: bool = False) -> None:
         self.folder, self.prefix = folder, secrets.token_hex(8)
         self.files: list[Path] = []
-        self.computes_names = False
+        self.computes_names = self.meshes = False
+        self.stops_at_mesh = stops_at_mesh
         self.marks: list[tuple[str | None, str]] = []
         self._made: dict[tuple[Use, Path], Path] = {}
         self._originals: dict[Path, Path] = {}
@@ -142,6 +144,10 @@ class _Around:
 
     def mark(self, command: str | None, line: int) -> str:
         return self.stand_ins.mark(command, self.script, line)
+
+    def stops_at_mesh(self) -> bool:
+        self.stand_ins.meshes = True
+        return self.stand_ins.stops_at_mesh
 
     def folder(self) -> str:
         return _code(f"{self.script.parent}/")

@@ -13,9 +13,11 @@ import signal
 import struct
 import sys
 import tempfile
+import time
 import traceback
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import NoReturn
 
@@ -29,6 +31,13 @@ _SET_DEATH_SIGNAL, _SET_NO_NEW_PRIVILEGES = 1, 38
 
 _FATAL = signal.SIGSEGV, signal.SIGBUS, signal.SIGFPE, signal.SIGILL, signal.SIGABRT
 _SECONDS, _SECONDS_PER_BYTE = 5, 1e-5  # of the processor's time, so a slow disk does not count
+_PATIENCE = 1.0  # Seconds that work may take before its size is looked into.
+
+_to_parent: Callable[[str, object], None] | None = None  # Set in a child.
+
+
+class TooLarge(InputError):
+    """The work on a file cannot fit in memory."""
 
 
 class _Died(Exception):
@@ -43,6 +52,33 @@ def confined[T](work: Callable[[Notify], T], notify: Notify) -> T:
         (status,) = death.args
         cause = signal.strsignal(-status) if status < 0 else f"status {status}"
         raise InputError(f"made Gmsh crash ({cause}). Open it in Gmsh to find the cause.") from None
+
+
+@contextmanager
+def guarded(require_room: Callable[[], None]) -> Iterator[None]:
+    """Within `confined` work: if this part lasts, ask a copy of the process whether it can fit.
+
+    Gmsh cannot be interrupted. So the copy sends its `TooLarge` to the parent, which ends the work.
+    """
+    if (send := _to_parent) is None:
+        yield
+        return
+    with warnings.catch_warnings(action="ignore"):
+        copy = os.fork()
+    if not copy:
+        try:
+            _end_with_parent()
+            time.sleep(_PATIENCE)
+            require_room()
+        except TooLarge as error:
+            send("error", error)
+        finally:
+            os._exit(0)
+    try:
+        yield
+    finally:
+        os.kill(copy, signal.SIGKILL)
+        os.waitpid(copy, 0)
 
 
 def isolated[T](reader: Callable[[], T], size: int) -> T:
@@ -96,6 +132,8 @@ def _serve(work: Callable[[Notify], object], writing: int, scratch: Path) -> NoR
         pipe.write(pickle.dumps((kind, value)))
         pipe.flush()
 
+    global _to_parent
+    _to_parent = send
     try:
         with os.fdopen(writing, "wb") as pipe:
             try:
@@ -113,14 +151,19 @@ def _detach(scratch: Path) -> None:
     faulthandler.disable()
     for number in (*_FATAL, signal.SIGINT, signal.SIGTERM, signal.SIGVTALRM):
         signal.signal(number, signal.SIG_DFL)
-    nothing = os.open(os.devnull, os.O_RDWR)
-    for stream in range(3):  # OpenCASCADE prints, and a script may ask questions
-        os.dup2(nothing, stream)
+    with suppress(PermissionError):  # The child of a child is locked in, and silent already.
+        nothing = os.open(os.devnull, os.O_RDWR)
+        for stream in range(3):  # OpenCASCADE prints, and a script may ask questions
+            os.dup2(nothing, stream)
     tempfile.tempdir = str(scratch)
+    _end_with_parent()
     if sys.platform == "linux":
-        libc = ctypes.CDLL(None)
-        libc.prctl(_SET_DEATH_SIGNAL, signal.SIGKILL, 0, 0, 0)
-        _lock_in(scratch, libc)
+        _lock_in(scratch, ctypes.CDLL(None))
+
+
+def _end_with_parent() -> None:
+    if sys.platform == "linux":
+        ctypes.CDLL(None).prctl(_SET_DEATH_SIGNAL, signal.SIGKILL, 0, 0, 0)
 
 
 def _lock_in(scratch: Path, libc: ctypes.CDLL) -> None:
