@@ -67,10 +67,18 @@ def test_a_line_round_the_holes_makes_no_frame_of_the_outline(space, meshed, lay
 
 
 @pytest.mark.parametrize(
-    "layers", [("0", "0", "0"), ("A", "B", "B"), ("0", "OUTLINE", "0"), ("BORDER", "B", "C")]
+    "layers",
+    [
+        ("0", "0", "0"),
+        ("A", "B", "B"),
+        ("0", "OUTLINE", "0"),
+        ("BORDER", "B", "C"),
+        ("0", "1", "2"),
+    ],
 )
 def test_a_bare_frame_is_announced_and_can_be_kept(space, meshed, layers):
     _margin(space, *layers)
+    lines(space, (15, 25), (35, 25))
     assert size(meshed(notices := [])) == approx(2200)
     assert "for a frame" in notices[0] and "geometry.layers" in notices[0]
     assert size(meshed(layers=layers)) == approx(5000 - 2400 + 200)

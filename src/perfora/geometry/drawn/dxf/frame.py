@@ -7,14 +7,14 @@ from dataclasses import dataclass
 
 import numpy as np
 import shapely
-from shapely import Polygon
+from shapely import LinearRing, Polygon
 
 from perfora.errors import InputError, format_point
 from perfora.geometry.drawn.dxf.sheet import PRECISION, Figures, Sheet, diagonal
 from perfora.geometry.drawn.dxf.strokes import Stroke, traces
 from perfora.geometry.drawn.dxf.words import layers_named, some
 from perfora.geometry.imported.listing import Notify
-from perfora.runtime.arrays import Floats, Mask
+from perfora.runtime.arrays import Floats, Ints, Mask
 
 # What the name of a layer may say of it.
 _FRAMING = re.compile("(?i)frame|border|title|format")
@@ -24,10 +24,11 @@ _MARKED = re.compile("(?i)margin|mark|etch|engrav|score|pocket|zone|field")
 
 @dataclass(frozen=True, eq=False)
 class _Frame:
-    """Which lines it holds, less a title block; and the outline of the largest shape in it."""
+    """Which lines it holds, less a title block; its largest shape, and the holes in that."""
 
     inside: Mask
     largest: Polygon
+    rims: list[LinearRing]
     is_titled: bool
 
 
@@ -70,16 +71,20 @@ def _require_framing_layers(
 ) -> None:
     """Refuse a rectangle whose layers suggest a plate, with a line drawn round its holes."""
 
-    def layers(chosen: Mask) -> set[str]:
-        return {name for row in np.flatnonzero(chosen).tolist() for name in strokes[row].layers}
+    places = shapely.line_interpolate_point(traces(strokes), [[0], [0.5]], normalized=True)
+
+    def layers(rows: Ints) -> set[str]:
+        return {name for row in rows.tolist() for name in strokes[row].layers}
+
+    def layers_along(rings: Sequence[LinearRing]) -> set[str]:
+        near = (shapely.STRtree(row).query(rings, "dwithin", precision)[1] for row in places)
+        return layers(np.intersect1d(*near))
 
     def named(names: set[str], pattern: re.Pattern[str]) -> bool:
         return any(map(pattern.search, names))
 
-    shapely.prepare(frame.largest)
-    on_rim = shapely.covers(frame.largest.exterior.buffer(precision), traces(strokes))
-    outer, inner = layers(~frame.inside), layers(on_rim)
-    holes = layers(shapely.contains_properly(frame.largest, traces(strokes)) & ~on_rim)
+    outer = layers(np.flatnonzero(~frame.inside))
+    inner, holes = layers_along([frame.largest.exterior]), layers_along(frame.rims)
     if outer & inner or named(outer, _FRAMING) or named(inner, _CUT):
         return
     if (outer & holes and not inner & holes) or named(outer, _CUT) or named(inner, _MARKED):
@@ -127,7 +132,8 @@ def _outermost_frame(lines: np.ndarray, texts: Sequence[Floats], precision: floa
         return None
     inside = field.difference(shapely.union_all(titles)).buffer(-precision, join_style="mitre")
     shapely.prepare(inside)
-    return _Frame(shapely.intersects(inside, lines), largest, bool(is_titled))
+    rims = [rim for face in holed for rim in face.interiors]
+    return _Frame(shapely.intersects(inside, lines), largest, rims, bool(is_titled))
 
 
 def _has_rectangle_around(lines: np.ndarray, precision: float) -> bool:
