@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from perfora.analysis.early_refusal import require_plausible
 from perfora.analysis.measures import Measures, measure
 from perfora.analysis.meshing import mesh_case, open_case, plan_case, solid_of
 from perfora.analysis.shelf import Job, Stage
@@ -35,6 +36,7 @@ from perfora.planning.memory import memory_needed, require_room
 
 
 def _open(job: Job) -> Body:
+    require_plausible(job.case, job.team)
     return open_case(job.case, job.team)
 
 

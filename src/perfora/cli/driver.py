@@ -6,6 +6,7 @@ from typing import Any
 
 from rich.filesize import decimal
 
+from perfora.analysis.early_refusal import require_plausible
 from perfora.analysis.intact import solve
 from perfora.analysis.measures import measure
 from perfora.analysis.meshing import (
@@ -77,6 +78,7 @@ def check(case: Case, team: Team, picture: Path | None = None) -> dict[str, str]
     if picture:
         image = case.geometry.image
         team.on_root(lambda: require_picture_target(picture, image.file if image else None))
+    require_plausible(case, team)
     body = open_case(case, team)
     case, plan = plan_case(case, body, team)
     require_countable(plan, case, team.size)

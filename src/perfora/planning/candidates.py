@@ -34,7 +34,7 @@ def candidates(body: Body, case: Case) -> list[Counts]:
     for factor in (1, 0.5, 0.25, 2, 4):
         if factor > 1 and body.nodes < 6**d * best * factor:
             continue
-        wanted = _divisions(sizes, min(body.nodes / (best * factor), MOST_BLOCKS))
+        wanted = divisions(sizes, min(body.nodes / (best * factor), MOST_BLOCKS))
         if tiles:
             shapes.append(tuple(map(_nearest_divisor, tiles, wanted)))
             continue
@@ -57,16 +57,16 @@ def candidates(body: Body, case: Case) -> list[Counts]:
     return [shape for shape in dict.fromkeys(shapes) if prod(shape) <= 2 * MOST_BLOCKS]
 
 
-def _divisions(sizes: Floats, count: float) -> Floats:
+def divisions(sizes: Floats, count: float) -> Floats:
     """About `count` cubic blocks; an axis too short for two gets one."""
-    divisions, long = np.ones(len(sizes)), np.ones(len(sizes), dtype=bool)
+    counts, long = np.ones(len(sizes)), np.ones(len(sizes), dtype=bool)
     while long.any():
-        divisions[long] = sizes[long] * (count / sizes[long].prod()) ** (1 / long.sum())
-        if divisions.min() >= 1:
+        counts[long] = sizes[long] * (count / sizes[long].prod()) ** (1 / long.sum())
+        if counts.min() >= 1:
             break
-        long &= divisions > 1
-        divisions[~long] = 1
-    return divisions
+        long &= counts > 1
+        counts[~long] = 1
+    return counts
 
 
 def _nearest_divisor(number: int, wanted: float) -> int:

@@ -1,6 +1,8 @@
 """From a file to its holes. The contents decide the format, not the name."""
 
+import hashlib
 from dataclasses import replace
+from functools import lru_cache
 from pathlib import Path
 
 from perfora.case import limits
@@ -15,9 +17,28 @@ from perfora.case.text import read_text
 from perfora.errors import InputError
 from perfora.runtime.arrays import Floats
 
+_LONG = 100_000  # Bytes.
+
 
 def read_hole_list(path: Path, dimension: int) -> HoleList:
     """The holes in a file, for a body of this dimension."""
+    try:
+        if not _LONG < path.stat().st_size <= limits.HOLE_LIST_BYTES:
+            return _read(path, dimension)
+        with path.open("rb") as file:
+            contents = hashlib.file_digest(file, "sha1").digest()
+    except OSError:
+        return _read(path, dimension)  # It says what is wrong.
+    return _read_once(path, dimension, contents)
+
+
+@lru_cache(maxsize=1)
+def _read_once(path: Path, dimension: int, contents: bytes) -> HoleList:
+    """A run asks for a list to check it, to size it and to place it."""
+    return _read(path, dimension)
+
+
+def _read(path: Path, dimension: int) -> HoleList:
     remarks: list[str] = []
     sheet = read_sheet(path, remarks.append) if is_workbook(path) else None
     try:
@@ -35,7 +56,7 @@ def read_holes(path: Path | str, dimension: int) -> Floats:
     holes = read_hole_list(Path(path), dimension)
     if len(holes.ellipses) or len(holes.slots) or holes.balls.shape[1] != dimension + 1:
         raise InputError(f"{path}: it lists other shapes than circles or spheres.")
-    return holes.balls
+    return holes.balls.copy()
 
 
 def _lines(path: Path) -> list[str]:
