@@ -32,13 +32,12 @@ def describe_body(facts: Mapping[str, Any]) -> dict[str, str]:
 
 
 def describe_drawing(notices: Iterable[str], case: Case) -> dict[str, str]:
-    """The readings of a drawing that a key could change."""
+    """How it was read, and what was left out of it."""
     if not case.geometry.mesh or not case.geometry.is_drawing:
         return {}
     head = f"{case.geometry.mesh.name}: "
     own = [line.removeprefix(head) for line in notices if line.startswith(head)]
-    readings = [line for line in own if "geometry.layers" in line or "geometry.kerf" in line]
-    return {"Drawing": "\n".join(readings)} if readings else {}
+    return {"Drawing": "\n".join(own)} if own else {}
 
 
 def describe_unmeshed_box(case: Case, holes: int, solid: float) -> dict[str, str]:

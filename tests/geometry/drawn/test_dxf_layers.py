@@ -105,6 +105,7 @@ def test_countersinks_are_not_left_to_islands(space, meshed, tmp_path):
         solved(geometry={"mesh": tmp_path / "part.dxf", "mesh_size": 10})
 
 
+@pytest.mark.slow
 def test_the_summary_says_which_reading_was_taken(space, tmp_path):
     rectangle(space, 0, 0, 100, 50)
     rectangle(space, 40, 20, 20, 10, layer="[b]")
