@@ -65,7 +65,7 @@ def read_stress(path: Path) -> Floats:
     reader.disable_all_point_arrays()
     reader.disable_all_cell_arrays()
     reader.enable_cell_array("stress")
-    return np.asarray(reader.read()["stress"])
+    return np.asarray(pyvista.UnstructuredGrid(reader.read())["stress"])
 
 
 def skin(body: pyvista.DataSet) -> pyvista.PolyData:

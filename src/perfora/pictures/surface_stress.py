@@ -33,16 +33,15 @@ def with_surface_stress(
     sizes = np.abs(centres - origins).max(axis=(1, 2), keepdims=True)
     fits = np.linalg.pinv(_monomials((centres - origins) / sizes, order - 1)) @ stress[rows]
 
-    corners = np.asarray(surface.points)[surface.regular_faces]
+    corners = np.asarray(surface.points)[np.asarray(surface.regular_faces, np.int64)]
     while 0 < len(corners) < _SMOOTH:
         corners, owners = (_QUARTERS @ corners[:, None]).reshape(-1, 3, 3), owners.repeat(4)
     local = (corners - origins[owners]) / sizes[owners]
     tensors = (_monomials(local, order - 1) @ fits[owners]).reshape(-1, 3, 3)
     deviators = tensors - np.trace(tensors, 0, 1, 2)[:, None, None] * np.eye(3) / 3
     # Each facet has corners of its own, so that the stress may jump between two materials.
-    apart = pyvista.PolyData.from_regular_faces(
-        corners.reshape(-1, 3), np.arange(len(tensors)).reshape(-1, 3)
-    )
+    facets: np.ndarray = np.arange(len(tensors)).reshape(-1, 3)
+    apart = pyvista.PolyData.from_regular_faces(corners.reshape(-1, 3), facets)
     apart.point_data["von_mises"] = np.sqrt(1.5 * np.sum(deviators**2, axis=(1, 2)))
     return apart
 
