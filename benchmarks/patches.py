@@ -14,9 +14,9 @@ from mpi4py import MPI
 import perfora
 from benchmarks.plain_patches import PlainPatches
 from benchmarks.problems import paper_square
-from perfora.analysis.offline import begin, build
-from perfora.multiscale.condensed.functions import Recipe, equal_patches, patch_of, solve_patches
+from perfora.multiscale.cem.functions import Recipe, equal_patches, patch_of, solve_patches
 from perfora.parallel.team import Team
+from perfora.pipeline.offline import begin, build
 
 SETTINGS = ((10, 2), (20, 4), (40, 6))
 SAMPLE = 60

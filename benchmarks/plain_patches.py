@@ -5,9 +5,9 @@ import time
 import numpy as np
 from scipy.sparse import block_array, coo_array, csr_array, eye_array
 
-from perfora.multiscale.condensed.condense import Auxiliary, analyse
-from perfora.multiscale.condensed.operator import rows_of
-from perfora.parallel.petsc import as_matrix
+from perfora.linalg.petsc import as_matrix
+from perfora.multiscale.cem.condense import Auxiliary, analyse
+from perfora.multiscale.cem.operator import rows_of
 from perfora.runtime.stack import PETSc
 
 
@@ -22,18 +22,18 @@ class PlainPatches:
         self._offline = offline
         solid, grid = self._offline.solid, self._offline.solid.grid
         auxiliary = Auxiliary.of(offline.case.multiscale)
-        d, numbers = grid.dimension, solid.share.number_nodes()[0]
-        size = d * solid.share.node_count
+        d, numbers = grid.dimension, solid.local_mesh.number_nodes()[0]
+        size = d * solid.local_mesh.node_count
         self.unknowns, self._fixed = {}, np.zeros(size, dtype=bool)
         self._lowest, self._highest = np.full((size, d), grid.size), np.full((size, d), -1)
         stiffness, moments, owners = [], [], []
         for batch in solid.batches:
-            matrix, _, _, _, weighted = analyse(solid, batch.kind, auxiliary)
+            matrix, _, _, _, weighted = analyse(solid, batch.block_class, auxiliary)
             matrix, weighted = matrix.tocoo(), coo_array(weighted)
             for member, number in zip(batch.members, batch.numbers, strict=True):
                 by_node = d * numbers[member][:, None] + np.arange(d)
                 self.unknowns[number] = own = by_node.ravel()
-                self._fixed[by_node[batch.kind.interface][batch.kind.fixed]] = True
+                self._fixed[by_node[batch.block_class.interface][batch.block_class.fixed]] = True
                 self._lowest[own] = np.minimum(self._lowest[own], grid.index(number))
                 self._highest[own] = np.maximum(self._highest[own], grid.index(number))
                 stiffness.append((matrix.data, own[matrix.row], own[matrix.col]))

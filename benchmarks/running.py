@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 
 import perfora
-from perfora.geometry.box.mesher import Box
+from perfora.geometry.sources.box.mesher import Box
 
 _MPIRUN = shutil.which("mpirun", path=f"{Path(sys.executable).parent}:{os.environ['PATH']}")
 _ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}

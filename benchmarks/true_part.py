@@ -97,7 +97,7 @@ def judging():
         )
         for name, run in zip(cases, results + run_module("benchmarks.warm", [cube]), strict=True)
     ]
-    table(("Body", "Unknowns", "Seconds", "Share"), rows)
+    table(("Body", "Unknowns", "Seconds", "LocalMesh"), rows)
 
 
 def redesign():

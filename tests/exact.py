@@ -7,27 +7,31 @@ import numpy as np
 from scipy.sparse import coo_array, diags_array
 from scipy.sparse.linalg import splu
 
-from perfora.elasticity.kinds import unknowns_of
-from perfora.elasticity.loads import LoadVectors
+from perfora.fem.block_classes import unknowns_of
+from perfora.physics.problem.loads import LoadVectors
 
 
 def true_error(result):
     """The relative energy error of the first load case of a one-rank result."""
     solution = result._solution
     solid, field = solution.offline.solid, next(iter(solution.fields.values())).displacement
-    numbers, size = solid.share.number_nodes()[0], 2 * solid.share.node_count
+    numbers, size = solid.local_mesh.number_nodes()[0], 2 * solid.local_mesh.node_count
     u, f, free = np.zeros(size, np.longdouble), np.zeros(size, np.longdouble), np.ones(size, bool)
     loads, cells = LoadVectors(solid, result.case.load_cases).total(), []
     for batch, values, load in zip(solid.batches, field, loads, strict=True):
-        kind = batch.kind
+        block_class = batch.block_class
         for i, member in enumerate(batch.members):
             rows = unknowns_of(numbers[member], 2)
             u[rows] = values[:, i, 0]
             f[rows] += load[:, i, 0]
-            free[rows.reshape(-1, 2)[kind.interface][kind.fixed]] = False
-            mesh = kind.mesh
+            free[rows.reshape(-1, 2)[block_class.interface][block_class.fixed]] = False
+            mesh = block_class.mesh
             cells.append(
-                (numbers[member][mesh.cells], mesh.points[mesh.cells], solid.moduli[kind.materials])
+                (
+                    numbers[member][mesh.cells],
+                    mesh.points[mesh.cells],
+                    solid.moduli[block_class.materials],
+                )
             )
     strain = _strain_operator(*map(np.concatenate, zip(*cells, strict=True)), size)
 

@@ -5,13 +5,13 @@ from mpi4py import MPI
 from scipy.spatial import KDTree
 
 import perfora
-from perfora.analysis.meshing import open_case
-from perfora.geometry.bisection import bisected
-from perfora.geometry.curving import curved
-from perfora.geometry.periodic import face_nodes, glued
-from perfora.geometry.share import Share
+from perfora.geometry.mesh.local_mesh import LocalMesh
+from perfora.geometry.mesh.periodic import face_nodes, glued
+from perfora.geometry.refine.bisection import bisected
+from perfora.geometry.refine.curving import curved
 from perfora.parallel.grid import Grid, partition
 from perfora.parallel.team import Team
+from perfora.pipeline.meshing import open_case
 
 
 def cell(blocks, boundary="periodic", comm=MPI.COMM_SELF, **geometry):
@@ -24,17 +24,19 @@ def cell(blocks, boundary="periodic", comm=MPI.COMM_SELF, **geometry):
     body = open_case(case, team)
     grid = Grid.over(body.lower, body.upper, tuple(blocks))
     owners = partition(grid, np.ones(grid.size), team.size)
-    share = Share(team, grid, owners, body.mesh(grid, owners, team))
-    return curved(share, geometry.get("order", 1), case.periodic)
+    local_mesh = LocalMesh(team, grid, owners, body.mesh(grid, owners, team))
+    return curved(local_mesh, geometry.get("order", 1), case.periodic)
 
 
-def volume(share):
-    return float(share.team.reduce(float(sum(b.mesh.volumes().sum() for b in share.blocks))))
+def volume(local_mesh):
+    return float(
+        local_mesh.team.reduce(float(sum(b.mesh.volumes().sum() for b in local_mesh.blocks)))
+    )
 
 
-def check_glue(share, within=1e-6):
-    """Glue a share, and see that it has one node for each place in the wrapped box."""
-    joined, grid, comm = glued(share), share.grid, share.team.comm
+def check_glue(local_mesh, within=1e-6):
+    """Glue a local mesh, and see that it has one node for each place in the wrapped box."""
+    joined, grid, comm = glued(local_mesh), local_mesh.grid, local_mesh.team.comm
     numbers, owned = joined.number_nodes()
     own = [
         (block.mesh.points + corner - grid.origin, ids, first)
@@ -50,23 +52,25 @@ def check_glue(share, within=1e-6):
     assert np.abs(points - nodes[ids]).max() < within
     assert not KDTree(nodes).query_pairs(within)
     for block, sides in zip(joined.blocks, face_nodes(joined), strict=True):
-        assert not (share.element.simplicial and sides[block.mesh.facets].all(axis=1).any())
+        assert not (local_mesh.element.simplicial and sides[block.mesh.facets].all(axis=1).any())
     return joined
 
 
-def check_bisection(share, finest=0.02):
+def check_bisection(local_mesh, finest=0.02):
     """Refine towards a point in one face alone, then curve and glue."""
-    point = share.grid.origin + share.grid.extent * [0, 0.3, 0.1][: share.grid.dimension]
-    count = share.node_count
+    point = (
+        local_mesh.grid.origin + local_mesh.grid.extent * [0, 0.3, 0.1][: local_mesh.grid.dimension]
+    )
+    count = local_mesh.node_count
     for _ in range(2):
         sizes = {
             block.number: finest + np.linalg.norm(block.mesh.points + corner - point, axis=1)
-            for block, corner in zip(share.blocks, share.corners, strict=True)
+            for block, corner in zip(local_mesh.blocks, local_mesh.corners, strict=True)
         }
-        share = bisected(share, sizes, periodic=True)
-    assert share.node_count > count
-    assert not share.wraps
-    return check_glue(curved(share, 2, periodic=True))
+        local_mesh = bisected(local_mesh, sizes, periodic=True)
+    assert local_mesh.node_count > count
+    assert not local_mesh.wraps
+    return check_glue(curved(local_mesh, 2, periodic=True))
 
 
 def shifted_holes(seed, box, count, radii):

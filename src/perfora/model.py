@@ -8,14 +8,14 @@ from typing import Any
 from mpi4py import MPI
 
 import perfora.runtime.stack  # noqa: F401  It refuses libraries that do not suit.
-from perfora.analysis import intact
-from perfora.analysis.effective import EffectiveResult
-from perfora.analysis.offline import Offline
+from perfora.analysis.homogenization import EffectiveResult
+from perfora.analysis.solve import solve as solve_case
 from perfora.analysis.static import CaseResult, Solution
 from perfora.analysis.vibration import VibrationResult
 from perfora.case import Case, check_dimension, with_values
 from perfora.errors import InputError, did_you_mean
 from perfora.parallel.team import Team
+from perfora.pipeline.offline import Offline
 from perfora.runtime.arrays import Floats
 from perfora.storage import saved_basis
 from perfora.storage.folder import Folder, locked
@@ -126,7 +126,7 @@ class Model:
                 case, dict.fromkeys([other, "vibration", "effective"]) | {key: loads}
             )
             check_dimension(case, self._offline.solid.grid.dimension)
-        solution = intact.solve(self._offline, case)
+        solution = solve_case(self._offline, case)
         # A mesh that was refined is kept, for later loads and for saving.
         self._offline = solution.offline
         return Result(solution.case, solution.cases, solution)

@@ -10,8 +10,8 @@ from support import ROOT, make_case, run_case, slow, write_case
 import perfora
 from perfora.analysis import vibration
 from perfora.cli.answers import verdicts_on_answers
-from perfora.elasticity import fine_modes
 from perfora.multiscale.modal import search
+from perfora.physics.problem import fine_modes
 from perfora.planning import factoring
 
 STEEL = {"young": 1000, "poisson": 0.3, "density": 2}

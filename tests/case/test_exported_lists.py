@@ -10,7 +10,7 @@ from support import DATA, make_case
 from perfora.case import read_holes
 from perfora.case.lists.hole_files import read_hole_list
 from perfora.errors import InputError
-from perfora.geometry.holes.placement import place
+from perfora.geometry.sources.holes.placement import place
 
 HOLES = [[30, 25, 10], [70, 25, 5]]
 TABLE = "TAG,X LOC,Y LOC,SIZE\n"

@@ -13,9 +13,9 @@ import pytest
 from support import DATA, MPIRUN, ROOT, make_case, perfora_command, run_case, slow, write_case
 
 import perfora
-from perfora.analysis import stages
 from perfora.case.starters import examples, write_example
-from perfora.elasticity.reference import Reference
+from perfora.physics.problem.reference import Reference
+from perfora.pipeline import stages
 
 
 @pytest.mark.parametrize("name", [slow(n) if n == "foam" else n for n in examples()])

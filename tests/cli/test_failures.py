@@ -17,7 +17,7 @@ from perfora.storage.folder import Folder
 PROGRAM = """
 import os, resource, signal, sys, time
 from mpi4py import MPI
-import perfora.cli, perfora.analysis.stages as stage
+import perfora.cli, perfora.pipeline.stages as stage
 def raising(error):
     def fail(*arguments, **options):
         raise error
@@ -48,7 +48,7 @@ FAILURES = {
     ),
     "between exchanges": ("stage.Skeleton = raising(MemoryError())", "Out of memory"),
     "NaN": (
-        "from perfora.multiscale.condensed.condense import Condensed as C; reduce = C.reduce; "
+        "from perfora.multiscale.cem.condense import Condensed as C; reduce = C.reduce; "
         "C.reduce = lambda block, f, *a: reduce(block, f * float('nan'), *a)",
         "not ",
     ),

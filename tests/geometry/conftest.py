@@ -1,7 +1,7 @@
 import gmsh
 import pytest
 
-from perfora.geometry.session import gmsh_model
+from perfora.geometry.sources.gmsh_session import gmsh_model
 
 
 @pytest.fixture

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from support import make_case, solved
 
 import perfora
-from perfora.multiscale.estimate import Estimator
+from perfora.multiscale.online.error_estimate import Estimator
 
 
 def circles(*holes):
@@ -234,7 +234,7 @@ def test_estimator_sums_a_geometric_series(rate):
     errors = 0.1 * rate ** np.arange(200)
     estimator, gains = Estimator(2e-4, limit=100), iter(-np.diff(errors**2))
     while True:
-        estimator.add(next(gains), energy=1, gross=1)
+        estimator.add(next(gains), energy=1, diagonal_energy=1)
         if (choice := estimator.choice) is not None:
             break
     assert choice == np.argmax(errors <= 2e-4)

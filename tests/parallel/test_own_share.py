@@ -9,10 +9,10 @@ from mpi4py import MPI
 from scipy.ndimage import maximum_filter
 from support import case_data, execute, make_case
 
-from perfora.analysis.meshing import open_case, plan_case
 from perfora.parallel.grid import Grid
 from perfora.parallel.sharing import around, halo, peers
 from perfora.parallel.team import Team
+from perfora.pipeline.meshing import open_case, plan_case
 from perfora.planning import plan
 
 COUNTING = """
@@ -21,9 +21,9 @@ from collections import Counter
 from dataclasses import replace
 from mpi4py import MPI
 import perfora
-from perfora.analysis.meshing import mesh_case, open_case, plan_case
+from perfora.pipeline.meshing import mesh_case, open_case, plan_case
 from perfora.errors import PerforaError
-from perfora.geometry.box import mesher, triangles
+from perfora.geometry.sources.box import mesher, triangles
 from perfora.parallel.team import Team
 from perfora.planning import plan
 

@@ -6,15 +6,15 @@ from mpi4py import MPI
 from PIL import Image
 from support import make_case, perfora_command, write_case
 
-from perfora.analysis.meshing import mesh_case, plan_case
 from perfora.cli import driver
-from perfora.elasticity.solid import Solid
 from perfora.errors import InputError
-from perfora.geometry.body import open_body
+from perfora.geometry.sources.body import open_body
 from perfora.parallel.team import Team
+from perfora.physics.problem.solid import Solid
 from perfora.pictures.renderer import draw_pictures, require_picture_target
 from perfora.pictures.supports_and_loads import draw_setup
 from perfora.pictures.survey import gather_sketch
+from perfora.pipeline.meshing import mesh_case, plan_case
 
 BLUE, RED = (31, 119, 180), (214, 39, 40)
 
@@ -23,8 +23,8 @@ def sketch_of(**changes):
     case, team = make_case(**changes), Team(MPI.COMM_WORLD)
     body = open_body(case.geometry, team)
     case, plan = plan_case(case, body, team)
-    share = mesh_case(case, body, plan, team)
-    return gather_sketch(Solid(share, case.material, case.supports), case)
+    local_mesh = mesh_case(case, body, plan, team)
+    return gather_sketch(Solid(local_mesh, case.material, case.supports), case)
 
 
 @pytest.mark.slow

@@ -11,8 +11,8 @@ JOB = """
 import sys
 import numpy as np
 from perfora.runtime.compiled import add_rows
-from perfora.elasticity.forms import Forms
-from perfora.geometry.elements import simplex
+from perfora.physics.problem.forms import Forms
+from perfora.geometry.mesh.elements import simplex
 
 Forms(simplex(2))
 for kind in sys.argv[1:]:

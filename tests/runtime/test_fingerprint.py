@@ -5,8 +5,8 @@ import sys
 import pytest
 from support import start
 
-from perfora.geometry.box import projection
-from perfora.geometry.lattice import levels
+from perfora.geometry.sources.box import projection
+from perfora.geometry.sources.lattice import levels
 from perfora.runtime.compiled import add_rows
 from perfora.runtime.fingerprint import fingerprint
 

@@ -47,8 +47,8 @@ def test_a_field_that_is_made_again_is_written_and_read_alike(tmp_path, monkeypa
 @pytest.mark.slow
 def test_a_region_of_a_large_body_takes_no_room_for_each_unknown(tmp_path, monkeypatch):
     monkeypatch.setattr(memory, "_LARGE", 0)
-    monkeypatch.setattr("perfora.elasticity.kinds._BATCH_UNKNOWNS", 1)
-    monkeypatch.setattr("perfora.elasticity.kinds._BATCH_MEMBERS", 1)
+    monkeypatch.setattr("perfora.fem.block_classes._BATCH_UNKNOWNS", 1)
+    monkeypatch.setattr("perfora.fem.block_classes._BATCH_MEMBERS", 1)
     case = make_case(
         geometry=SHEET | {"box": [3, 3], "mesh_size": 0.004},
         loads=[{"body": [0, -1]}],

@@ -36,7 +36,7 @@ def test_every_figure_is_drawn_from_what_was_solved(bench, monkeypatch):
 
 
 def test_auto_gives_a_pictured_row_the_papers_basis(bench, undrawn, monkeypatch):
-    monkeypatch.setattr("perfora.analysis.meshing.cheaper_basis", lambda *_: "smoothed")
+    monkeypatch.setattr("perfora.pipeline.meshing.cheaper_basis", lambda *_: "smoothed")
     bench.run(set={"online": None, "multiscale": {"blocks": [2, 2]}}, pictures=["decay"])
     assert np.load(next((bench.output / "rows").glob("*-decay.npz")))["function"].any()
 

@@ -6,11 +6,11 @@ from mpi4py import MPI
 from support import make_case
 
 import perfora
-from perfora.analysis.stages import Auxiliary
 from perfora.case import with_values
-from perfora.elasticity.reference import Reference
 from perfora.errors import InputError
 from perfora.parallel.team import Team
+from perfora.physics.problem.reference import Reference
+from perfora.pipeline.stages import Auxiliary
 from perfora.storage.folder import locked
 
 pytestmark = pytest.mark.usefixtures("undrawn")

@@ -1,1 +1,1 @@
-"""The questions asked of a body: the stages that build its basis, and what is solved on it."""
+"""The questions asked of a body. Solving starts in `solve.py`."""

@@ -5,18 +5,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from perfora.analysis.offline import Offline, build
 from perfora.analysis.questions import answer
-from perfora.analysis.shelf import Job
-from perfora.analysis.stages import MESH
 from perfora.analysis.static import Solution
 from perfora.case import Case
-from perfora.elasticity.fitting import Wishes, fitted
 from perfora.estimation.marking import RefinementRequest
-from perfora.geometry.bisection import bisected
-from perfora.geometry.body import can_refine
-from perfora.geometry.curving import curved, flattened
-from perfora.geometry.share import Share
+from perfora.fem.fitting.requirements import MeshRequirements, fitted
+from perfora.geometry.mesh.local_mesh import LocalMesh
+from perfora.geometry.refine.bisection import bisected
+from perfora.geometry.refine.curving import curved, flattened
+from perfora.geometry.sources.body import can_refine
+from perfora.pipeline.offline import Offline, build
+from perfora.pipeline.stage_cache import Job
+from perfora.pipeline.stages import MESH
 from perfora.planning.defaults import HIGHEST_ORDER
 from perfora.planning.memory import available_memory, memory_needed
 from perfora.planning.plan import Plan
@@ -41,7 +41,11 @@ def solve(offline: Offline, case: Case, on_mesh: OnMesh | None = None) -> Soluti
     """
     if not case.accuracy:
         return _announced(answer(offline, case))
-    job = offline.job if Wishes.of(case) == offline.job.wishes else refitted(offline.job, case)
+    job = (
+        offline.job
+        if MeshRequirements.of(case) == offline.job.requirements
+        else refitted(offline.job, case)
+    )
     if job is not offline.job:
         offline = build(job, offline)
     team, rounds = offline.solid.team, list[dict]()
@@ -98,13 +102,13 @@ def _improved(solution: Solution, errors: list[float]) -> Offline:
     offline = _timed(solution)
     # A cell stays periodic, even while only other loads are being solved on it.
     case = solution.case.model_copy(update={"effective": offline.case.effective})
-    share, order = offline.solid.share, offline.solid.share.element.order
+    local_mesh, order = offline.solid.local_mesh, offline.solid.local_mesh.element.order
     if _is_unsolved(solution, case.accuracy or 0):
         raise _Stop("the online stage leaves too large an error for a finer mesh to help.")
-    if order < HIGHEST_ORDER[share.grid.dimension]:
+    if order < HIGHEST_ORDER[local_mesh.grid.dimension]:
         broad = len(errors) == 1 and any(request.broad for request in solution.requests.values())
         if order == 1 or broad or not can_refine(case.geometry):
-            _require_room(share, case, order + 1)
+            _require_room(local_mesh, case, order + 1)
             asked = offline.job.case
             geometry = asked.geometry.model_copy(update={"order": order + 1})
             return build(offline.job.next(asked.model_copy(update={"geometry": geometry})), offline)
@@ -122,7 +126,7 @@ def _improved(solution: Solution, errors: list[float]) -> Offline:
         for request in solution.requests.values():
             for number, own in request.sizes.items():
                 sizes[number] = np.minimum(own, sizes.get(number, np.inf))
-        flat = flattened(share)
+        flat = flattened(local_mesh)
         finer = fitted(bisected(flat, sizes, case.periodic), case, again=True)
         if finer.node_count == flat.node_count:
             causes = {c for result in solution.cases.values() for c in result.singular_causes or ()}
@@ -152,11 +156,11 @@ def _is_unsolved(solution: Solution, accuracy: float) -> bool:
     )
 
 
-def _on(job: Job, flat: Share) -> Job:
+def _on(job: Job, flat: LocalMesh) -> Job:
     """The next job, on other linear cells that are raised to the same order."""
     following, order = job.next(job.case, refined=True), job.get(MESH).element.order
     following.offer(
-        MESH, curved(flat, order, job.case.periodic, mend=True), job.shelf[MESH].notices
+        MESH, curved(flat, order, job.case.periodic, mend=True), job.stage_cache[MESH].notices
     )
     return following
 
@@ -167,10 +171,10 @@ def _timed(solution: Solution) -> Offline:
     return replace(offline, job=replace(offline.job, stopwatch=solution.stopwatch))
 
 
-def _require_room(share: Share, case: Case, order: int) -> None:
-    plan = Plan.of_share(share, order, case)
-    needed = _BOTH_MESHES * memory_needed(plan, case, share.team.size)
-    if needed > (available := available_memory(share.team)):
+def _require_room(local_mesh: LocalMesh, case: Case, order: int) -> None:
+    plan = Plan.of_local_mesh(local_mesh, order, case)
+    needed = _BOTH_MESHES * memory_needed(plan, case, local_mesh.team.size)
+    if needed > (available := available_memory(local_mesh.team)):
         raise _Stop(
             f"the next mesh, of about {plan.unknowns:,} unknowns, would need {needed / 1e9:,.1f} "
             f"GB of the {available / 1e9:,.1f} GB. Ask for less, or use more machines."

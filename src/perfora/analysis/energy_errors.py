@@ -7,16 +7,16 @@ import numpy as np
 
 from perfora.analysis.static import Solution
 from perfora.analysis.static_errors import clearance
-from perfora.elasticity.fitting import misfit
-from perfora.elasticity.kinds import Field
-from perfora.elasticity.loads import LoadVectors
-from perfora.elasticity.ragged import staircases
-from perfora.elasticity.solid import Solid
-from perfora.elasticity.stress import find_peaks
 from perfora.estimation.hierarchical.blocks import Prolongation, estimate_blocks, everything
 from perfora.estimation.hierarchical.sampling import sample
 from perfora.estimation.marking import RefinementRequest, request_for_energies
 from perfora.estimation.singularities.detection import find_singularities
+from perfora.fem.block_classes import Field
+from perfora.fem.fitting.requirements import misfit
+from perfora.fem.fitting.unfitted_regions import staircase_warnings
+from perfora.physics.elasticity.stress import find_peaks
+from perfora.physics.problem.loads import LoadVectors
+from perfora.physics.problem.solid import Solid
 from perfora.runtime.arrays import Floats
 
 
@@ -48,8 +48,8 @@ def estimate_energies(
     errors = team.reduce(sum(sums, np.zeros(len(names)))) / scales
     # On a point, the energy falls without bound as cells shrink.
     errors[[singularities.rests_on_points(column) for column in range(len(names))]] = 1
-    whole = solution.offline.solid.share
-    misplaced, notices = staircases(whole, case, solution.offline.measures.volume)
+    whole = solution.offline.solid.local_mesh
+    misplaced, notices = staircase_warnings(whole, case, solution.offline.measures.volume)
     solution.notices.extend(notices)
     if not case.accuracy:
         return errors + misplaced, None

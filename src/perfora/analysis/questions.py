@@ -2,15 +2,15 @@
 
 from collections.abc import Mapping
 
-from perfora.analysis.effective import solve_effective
-from perfora.analysis.offline import Offline, settings
+from perfora.analysis.homogenization import solve_effective
 from perfora.analysis.static import Solution, solve_static
 from perfora.analysis.vibration import solve_vibration
 from perfora.case import Case
-from perfora.elasticity.pins import free_motions, unpinned
-from perfora.elasticity.stability import unheld
 from perfora.estimation.marking import RefinementRequest
 from perfora.parallel.meters import Stopwatch
+from perfora.physics.problem.pins import free_motions, unpinned
+from perfora.physics.problem.stability import unheld
+from perfora.pipeline.offline import Offline, settings
 
 _OF_THE_ACCURACY = 0.01  # What the solver may leave.
 
@@ -26,7 +26,7 @@ def answer(
     if not case.load_cases:
         solution = Solution(case, offline, Stopwatch(offline.job.stopwatch))
     elif len(solid.supports) > len(case.supports):
-        raise unheld(free_motions(solid.share, unpinned(solid, case.supports)), solid.grid)
+        raise unheld(free_motions(solid.local_mesh, unpinned(solid, case.supports)), solid.grid)
     else:
         solution = solve_static(offline, case, earlier)
     tolerance = min(case.online.tolerance, _OF_THE_ACCURACY * (case.accuracy or 1e2))

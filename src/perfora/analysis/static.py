@@ -8,27 +8,27 @@ from typing import Any
 import numpy as np
 from mpi4py import MPI
 
-from perfora.analysis.offline import Offline, settings
-from perfora.analysis.remade import Remade, column_of
+from perfora.analysis.lazy_field import LazyField, column_of
 from perfora.analysis.static_errors import is_estimated, static_errors
 from perfora.case import Case
 from perfora.case.schema import Load
-from perfora.elasticity.heat import Heat
-from perfora.elasticity.linearity import GradientSurvey, LinearLimit
-from perfora.elasticity.loads import LoadVectors
-from perfora.elasticity.probes import Probe
-from perfora.elasticity.reference import Reference
-from perfora.elasticity.stress import find_peaks, reading
-from perfora.elasticity.supports import support_names
 from perfora.errors import NOT_FINITE, PerforaError
 from perfora.estimation.marking import RefinementRequest
 from perfora.estimation.static import Peak
+from perfora.fem.constraints import support_names
 from perfora.multiscale.basis import Problem
-from perfora.multiscale.condensed.enrich import Enricher, Enrichment
-from perfora.multiscale.condensed.problem import CondensedProblem
-from perfora.multiscale.heated import HeatedProblem
-from perfora.multiscale.online import Judge, Step, correct
+from perfora.multiscale.cem.enrich import Enricher, Enrichment
+from perfora.multiscale.cem.problem import CondensedProblem
+from perfora.multiscale.online.correction import Judge, Step, correct
+from perfora.multiscale.online.initial_strain import HeatedProblem
 from perfora.parallel.meters import Stopwatch
+from perfora.physics.elasticity.linearity import GradientSurvey, LinearLimit
+from perfora.physics.elasticity.stress import find_peaks, reading
+from perfora.physics.elasticity.thermal_loads import ThermalLoads
+from perfora.physics.problem.loads import LoadVectors
+from perfora.physics.problem.probes import Probe
+from perfora.physics.problem.reference import Reference
+from perfora.pipeline.offline import Offline, settings
 from perfora.planning.memory import keeps_field, load_batch
 from perfora.runtime.arrays import Floats, Ints, Mask
 
@@ -69,7 +69,7 @@ class Fields:
 
     displacement: Sequence[Floats]
     reference: Sequence[Floats] | None
-    heat: Heat | None = None
+    thermal_loads: ThermalLoads | None = None
     idle: Mapping[int, Mask] = field(default_factory=dict)
 
 
@@ -108,7 +108,7 @@ def solve_static(
     """
     solid, team = offline.solid, offline.solid.team
     solution = Solution(case, offline, Stopwatch(offline.job.stopwatch))
-    unknowns = solid.grid.dimension * solid.share.node_count / team.size
+    unknowns = solid.grid.dimension * solid.local_mesh.node_count / team.size
     together = load_batch(case, unknowns, int(team.reduce(offline.basis.length, MPI.MAX)))[0]
     with settings(case):
         for names in batched(case.load_cases, together):
@@ -144,7 +144,7 @@ def _answer(solution: Solution, cases: LoadCases, earlier: RefinementRequest | N
     with stopwatch.stage("online"):
         loads = LoadVectors(solid, cases)
         problem = plain = offline.basis.pose(loads, stepping=case.online.method != "none")
-        if heat := loads.heat:
+        if thermal_loads := loads.thermal_loads:
             problem = HeatedProblem(plain, loads, _tolerance(solution))
         state, histories = _online(solution, problem, plain, loads, judge)
     with stopwatch.stage("output"):
@@ -158,12 +158,15 @@ def _answer(solution: Solution, cases: LoadCases, earlier: RefinementRequest | N
         whole = keeps_field(case, offline.facts["unknowns"], estimated)
         gradients = GradientSurvey(solid, columns)
         parts = gradients.passing(_keeping(solution, problem.field(state), kept, whole))
-        peaks = find_peaks(solid, parts, columns, heat.of if heat else None)
+        peaks = find_peaks(solid, parts, columns, thermal_loads.of if thermal_loads else None)
         linear_limits = gradients.limits()
-        readings = {name: p.read(kept, columns, heat) for name, p in _probes(offline, heat).items()}
+        readings = {
+            name: p.read(kept, columns, thermal_loads)
+            for name, p in _probes(offline, thermal_loads).items()
+        }
     values: Sequence[Floats] = list(kept.values())
     if not whole and isinstance(plain, CondensedProblem):
-        values = Remade.of(solid, plain.basis.frames, state)
+        values = LazyField.of(solid, plain.basis.frames, state)
     entries: list[dict] = [{}] * columns
     if estimated:
         with stopwatch.stage("mesh_error"):
@@ -193,15 +196,17 @@ def _answer(solution: Solution, cases: LoadCases, earlier: RefinementRequest | N
         )
         if case.output.fields:
             exact = column_of(reference.displacement, i) if reference else None
-            own = heat.column(i) if heat else None
+            own = thermal_loads.column(i) if thermal_loads else None
             solution.fields[name] = Fields(column_of(values, i), exact, own)
 
 
-def _probes(offline: Offline, heat: Heat | None) -> Mapping[str, Probe]:
+def _probes(offline: Offline, thermal_loads: ThermalLoads | None) -> Mapping[str, Probe]:
     """Their strain must not be recovered across the edge of a heated part, where it jumps."""
-    if not (heat and heat.layout):
+    if not (thermal_loads and thermal_loads.layout):
         return offline.probes
-    return {n: Probe(offline.solid, n, p.point, heat.zones) for n, p in offline.probes.items()}
+    return {
+        n: Probe(offline.solid, n, p.point, thermal_loads.zones) for n, p in offline.probes.items()
+    }
 
 
 def _tolerance(solution: Solution) -> float:

@@ -5,18 +5,18 @@ from typing import Any
 
 import numpy as np
 
-from perfora.analysis.offline import Offline
 from perfora.case import Case
-from perfora.elasticity.fitting import misfit
-from perfora.elasticity.kinds import Parts
-from perfora.elasticity.loads import LoadVectors
-from perfora.elasticity.ragged import staircases
-from perfora.elasticity.stress import Peaks, reading
 from perfora.errors import format_point
 from perfora.estimation.marking import RefinementRequest, request
 from perfora.estimation.singularities.detection import find_singularities
 from perfora.estimation.static import Scales, estimate_static, reusable_after
-from perfora.geometry.body import can_refine
+from perfora.fem.block_classes import Parts
+from perfora.fem.fitting.requirements import misfit
+from perfora.fem.fitting.unfitted_regions import staircase_warnings
+from perfora.geometry.sources.body import can_refine
+from perfora.physics.elasticity.stress import Peaks, reading
+from perfora.physics.problem.loads import LoadVectors
+from perfora.pipeline.offline import Offline
 from perfora.runtime.arrays import Floats
 
 _CLEARANCE = 0.1  # Of the body's mean thickness, 2 volume / surface: round a singular point.
@@ -27,8 +27,10 @@ _LISTED = 1000
 
 def is_estimated(offline: Offline, case: Case) -> bool:
     """Voxels have corners everywhere, and a basis of format 1 does not know its curves."""
-    share = offline.solid.share
-    knows = share.element.simplicial and (share.knows_its_shape or not can_refine(case.geometry))
+    local_mesh = offline.solid.local_mesh
+    knows = local_mesh.element.simplicial and (
+        local_mesh.knows_its_shape or not can_refine(case.geometry)
+    )
     return knows and case.mesh_error is not False and case.online.method != "none"
 
 
@@ -76,7 +78,7 @@ def static_errors(
         earlier.reusable if earlier else {},
     )
 
-    misplaced, notices = staircases(solid.share, case, offline.measures.volume)
+    misplaced, notices = staircase_warnings(solid.local_mesh, case, offline.measures.volume)
     entries = []
     for column, peak in enumerate(estimate.peaks):
         points, causes = singularities.unbounded(column)
@@ -100,7 +102,7 @@ def static_errors(
         return entries, None, notices
 
     asked = request(solid, estimate, singularities, case.accuracy)
-    unfitted = misfit(solid.share, case)
+    unfitted = misfit(solid.local_mesh, case)
     errors = [{name: error + unfitted for name, error in own.items()} for own in asked.errors]
     for column, (entry, own) in enumerate(zip(entries, errors, strict=True)):
         submodels = {name: submodels[column] for name, submodels in estimate.probes.items()}

@@ -8,18 +8,18 @@ import numpy as np
 from mpi4py import MPI
 
 from perfora.analysis.energy_errors import estimate_energies
-from perfora.analysis.offline import Offline
 from perfora.analysis.static import Fields, Solution
 from perfora.analysis.static_errors import is_estimated
-from perfora.elasticity.fine_modes import fine_modes
-from perfora.elasticity.pins import free_motions, unpinned
 from perfora.errors import InputError
 from perfora.estimation.hierarchical.unloaded import vibrating
-from perfora.multiscale.estimate import ROUNDING
-from perfora.multiscale.modal.inertia import Inertia
+from perfora.multiscale.modal.mass import MassMatrix
 from perfora.multiscale.modal.search import Modes, lowest_modes
-from perfora.multiscale.nodal.copies import Copies
-from perfora.multiscale.nodal.fine_matrix import FineMatrix
+from perfora.multiscale.online.error_estimate import ROUNDING
+from perfora.physics.problem.fine_matrix import FineMatrix
+from perfora.physics.problem.fine_modes import fine_modes
+from perfora.physics.problem.pins import free_motions, unpinned
+from perfora.physics.problem.unassembled import UnassembledLayout
+from perfora.pipeline.offline import Offline
 from perfora.planning.factoring import budget_for
 from perfora.runtime.arrays import Floats, Ints
 
@@ -48,7 +48,7 @@ def solve_vibration(solution: Solution, tolerance: float) -> VibrationResult:
     solid, wanted = offline.solid, case.vibration.modes
     with stopwatch.stage("online"):
         held = unpinned(solid, case.supports)
-        inertia = Inertia(offline.basis.fine, free_motions(solid.share, held))
+        inertia = MassMatrix(offline.basis.fine, free_motions(solid.local_mesh, held))
         rigid = min(inertia.rigid.shape[2], wanted)
         modes = Modes([none := np.zeros(0)], inertia.rigid[:, :, :0], none, none, True)
         if count := wanted - rigid:
@@ -66,16 +66,16 @@ def solve_vibration(solution: Solution, tolerance: float) -> VibrationResult:
                 values = fine_modes(solid, held, count, _OF_THE_REFERENCE).values
             reference = _frequencies(values, rigid)
             converged &= not tolerance or np.allclose(frequencies, reference, 1.25 * tolerance, 0)
-    copies, errors, accuracy = offline.basis.fine.copies, None, None
+    layout, errors, accuracy = offline.basis.fine.layout, None, None
     if is_estimated(offline, case):
         with stopwatch.stage("mesh_error"):
-            errors = [0.0] * rigid + _mesh_errors(solution, copies, modes, rigid)
+            errors = [0.0] * rigid + _mesh_errors(solution, layout, modes, rigid)
         accuracy = max(*errors, modes.history[-1]) if case.accuracy else None
     if case.output.fields:
         with stopwatch.stage("output"):
-            shapes = _scaled(copies, np.concatenate([inertia.rigid[:, :, :rigid], modes.shapes], 2))
+            shapes = _scaled(layout, np.concatenate([inertia.rigid[:, :, :rigid], modes.shapes], 2))
             for i in range(wanted):
-                field = list(copies.field(shapes[:, :, i : i + 1]))
+                field = list(layout.field(shapes[:, :, i : i + 1]))
                 solution.fields[f"mode {i + 1}"] = Fields(field, None)
     converged = bool(converged) and (accuracy or 0) <= (case.accuracy or 0)
     rounding = float(modes.floors.max(initial=0)) / 2
@@ -86,24 +86,26 @@ def solve_vibration(solution: Solution, tolerance: float) -> VibrationResult:
 
 def _factored(fine: FineMatrix, held: Mapping[int, Ints], rough: Modes, tolerance: float) -> Modes:
     """One last step, by SLEPc, after a search that only started or gave up."""
-    copies, count, error = fine.copies, len(rough.values), _OF_THE_TOLERANCE * tolerance
-    copies.team.progress.pulse("Vibration: factoring the fine problem")
-    found = fine_modes(copies.solid, held, count, error, list(copies.field(rough.shapes)))
-    shapes = copies.vector(found.shapes, count)
-    floors = ROUNDING * fine.gross(shapes)
+    layout, count, error = fine.layout, len(rough.values), _OF_THE_TOLERANCE * tolerance
+    layout.team.progress.pulse("Vibration: factoring the fine problem")
+    found = fine_modes(layout.solid, held, count, error, list(layout.field(rough.shapes)))
+    shapes = layout.vector(found.shapes, count)
+    floors = ROUNDING * fine.diagonal_energy(shapes)
     steps = [*rough.steps, found.values]
     return Modes(steps, shapes, np.full(count, error), floors, found.complete)
 
 
-def _mesh_errors(solution: Solution, copies: Copies, modes: Modes, rigid: int) -> list[float]:
+def _mesh_errors(
+    solution: Solution, layout: UnassembledLayout, modes: Modes, rigid: int
+) -> list[float]:
     """The relative error of each frequency, which is half that of its eigenvalue."""
     if not (count := len(modes.values)):
         return []
     case, names = solution.case, [f"frequency {rigid + i + 1}" for i in range(count)]
     prolong = partial(vibrating, np.array([m.density for m in case.material]), modes.values)
-    field, scales = list(copies.field(modes.shapes)), np.full(count, 2.0)
+    field, scales = list(layout.field(modes.shapes)), np.full(count, 2.0)
     errors, request = estimate_energies(
-        solution, copies.solid, field, prolong, scales, names, len(case.supports)
+        solution, layout.solid, field, prolong, scales, names, len(case.supports)
     )
     if request:  # The mesh's error cannot show what rounding did to a slender body.
         solved = {"the search for frequencies": modes.history[-1]}
@@ -116,11 +118,11 @@ def _frequencies(values: Floats, rigid: int) -> list[float]:
 
 
 def _require_unknowns(offline: Offline, count: int) -> None:
-    copies = offline.basis.fine.copies
-    held = copies.zeros(1)
-    held[copies.fixed] = 1
-    held[:, copies.shared] /= copies.holders[:, None]
-    free = offline.facts["unknowns"] - round(float(copies.team.reduce(held.sum())))
+    layout = offline.basis.fine.layout
+    held = layout.zeros(1)
+    held[layout.fixed] = 1
+    held[:, layout.shared] /= layout.holders[:, None]
+    free = offline.facts["unknowns"] - round(float(layout.team.reduce(held.sum())))
     if count > free:
         raise InputError(
             f"vibration.modes: this mesh has only {free} modes that are not rigid. "
@@ -128,12 +130,12 @@ def _require_unknowns(offline: Offline, count: int) -> None:
         )
 
 
-def _scaled(copies: Copies, shapes: Floats) -> Floats:
+def _scaled(layout: UnassembledLayout, shapes: Floats) -> Floats:
     """With 1 for the largest displacement, and a sign that does not depend on the ranks."""
-    grid, team = copies.solid.grid, copies.team
+    grid, team = layout.solid.grid, layout.team
     largest = team.reduce(np.einsum("aik,aik->ik", shapes, shapes).max(axis=0, initial=0), MPI.MAX)
     slope = np.sqrt([2, 3, 5][: grid.dimension])
-    weights = np.outer(slope, np.exp((copies.points() - grid.origin) / grid.extent @ slope))
+    weights = np.outer(slope, np.exp((layout.points() - grid.origin) / grid.extent @ slope))
     signs = np.where(team.reduce(np.tensordot(weights, shapes, 2)) < 0, -1, 1)
     shapes *= signs / np.sqrt(largest)
     return shapes

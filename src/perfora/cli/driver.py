@@ -6,17 +6,7 @@ from typing import Any
 
 from rich.filesize import decimal
 
-from perfora.analysis.early_refusal import require_plausible
-from perfora.analysis.intact import solve
-from perfora.analysis.measures import measure
-from perfora.analysis.meshing import (
-    as_sample,
-    inspect_case,
-    mesh_case,
-    open_case,
-    plan_case,
-    solid_of,
-)
+from perfora.analysis.solve import solve
 from perfora.case import Case
 from perfora.cli.description import (
     describe_body,
@@ -25,14 +15,24 @@ from perfora.cli.description import (
     describe_unmeshed_box,
 )
 from perfora.cli.interruption import explaining
-from perfora.elasticity.loads import LoadVectors
-from perfora.elasticity.solid import Solid
 from perfora.errors import InputError, PerforaError
-from perfora.geometry.blocks import Body
-from perfora.geometry.periodic import glued
+from perfora.geometry.mesh.blocks import Body
+from perfora.geometry.mesh.periodic import glued
 from perfora.parallel.team import Team
+from perfora.physics.problem.loads import LoadVectors
+from perfora.physics.problem.solid import Solid
 from perfora.pictures.renderer import draw_pictures, draw_sketch, require_picture_target
 from perfora.pictures.survey import gather_sketch
+from perfora.pipeline.early_refusal import require_plausible
+from perfora.pipeline.measures import measure
+from perfora.pipeline.meshing import (
+    as_sample,
+    inspect_case,
+    mesh_case,
+    open_case,
+    plan_case,
+    solid_of,
+)
 from perfora.planning.disk import field_bytes, require_space
 from perfora.planning.indices import require_countable
 from perfora.planning.memory import available_memory, memory_needed, require_room
@@ -57,8 +57,8 @@ def run(
         folder = Folder(output, team, [path for path in (case.geometry.mesh, basis, like) if path])
         with explaining(interim := InterimResults(folder), refines=bool(case.accuracy)):
             offline, solution = load_or_build(case, team, basis, like, interim.keep)
-            share = offline.solid.share
-            plan = Plan.of_share(share, share.element.order, offline.case)
+            local_mesh = offline.solid.local_mesh
+            plan = Plan.of_local_mesh(local_mesh, local_mesh.element.order, offline.case)
             team.on_root(lambda: require_space(field_bytes(plan, case), output))
             solution = solution or solve(offline, offline.case, interim.keep)
             interim.hand_over()
@@ -89,14 +89,16 @@ def check(case: Case, team: Team, picture: Path | None = None) -> dict[str, str]
     )
     most = (_NODES_DRAWN if picture else _NODES_MESHED_QUICKLY)[plan.grid.dimension]
     if not case.geometry.box or plan.nodes.sum() <= most:
-        share = mesh_case(case, body, plan, team)
-        inspect_case(case, solid := solid_of(case, share))
+        local_mesh = mesh_case(case, body, plan, team)
+        inspect_case(case, solid := solid_of(case, local_mesh))
         if case.periodic:
             whole = (
-                share if case.is_a_sample else mesh_case(as_sample(case), body, plan, team, share)
+                local_mesh
+                if case.is_a_sample
+                else mesh_case(as_sample(case), body, plan, team, local_mesh)
             )
             glued(whole)  # It refuses faces that do not match.
-        unknowns = f"{plan.grid.dimension * share.node_count:,}"
+        unknowns = f"{plan.grid.dimension * local_mesh.node_count:,}"
         read = describe_body(measure(solid, case).facts()) | _forces(solid, case)
         if picture:
             _draw(solid, case, picture)
@@ -137,7 +139,7 @@ def _forces(solid: Solid, case: Case) -> dict[str, str]:
 def _unmeshed(body: Body, case: Case) -> dict[str, str]:
     """Not collective: rank 0 alone has the holes."""
     # Imported late: Gmsh needs system libraries that a ready mesh can do without.
-    from perfora.geometry.box.mesher import Box
+    from perfora.geometry.sources.box.mesher import Box
 
     assert isinstance(body, Box)
     return describe_unmeshed_box(case, len(body.holes), body.solid_share())
@@ -156,6 +158,6 @@ def mesh(case: Case, output: Path, team: Team) -> int:
     body = open_case(case, team)
     case, plan = plan_case(case, body, team)
     require_room(plan.describe(case), _BYTES_FOR_A_NODE * float(plan.new_block @ plan.nodes), team)
-    share = mesh_case(case, body, plan, team)
-    write_mesh(output, share)
-    return share.node_count
+    local_mesh = mesh_case(case, body, plan, team)
+    write_mesh(output, local_mesh)
+    return local_mesh.node_count

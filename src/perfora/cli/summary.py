@@ -21,7 +21,7 @@ from perfora.cli.description import (
 )
 from perfora.cli.tabulating import percent, table
 from perfora.errors import format_point
-from perfora.multiscale.online import Step
+from perfora.multiscale.online.correction import Step
 
 _CASES_SHOWN, _POINTS_SHOWN = 12, 4
 

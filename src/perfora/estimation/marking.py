@@ -5,15 +5,15 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from perfora.elasticity.solid import Solid
-from perfora.elasticity.stress import von_mises
 from perfora.errors import format_point
 from perfora.estimation.hierarchical.indicators import EXPONENT, CellIndicators
 from perfora.estimation.hierarchical.submodel import Submodel
 from perfora.estimation.singularities.zones import Singularities
 from perfora.estimation.static import SATURATION, ErrorEstimate, Reusable, pollution
-from perfora.geometry.bisection import vertex_sizes
+from perfora.geometry.refine.bisection import vertex_sizes
 from perfora.parallel.sharing import join
+from perfora.physics.elasticity.stress import von_mises
+from perfora.physics.problem.solid import Solid
 from perfora.runtime.arrays import Floats
 
 _FLOOR = 0.1  # A probe counts against at least this share of the largest value of its field.
@@ -48,7 +48,7 @@ def request(
 ) -> RefinementRequest:
     """Collective."""
     factors = {number: np.ones(own.squares.shape) for number, own in estimate.indicators.items()}
-    order, scales, errors = solid.share.element.order, estimate.scales, []
+    order, scales, errors = solid.local_mesh.element.order, estimate.scales, []
     for column, peak in enumerate(estimate.peaks):
         stress = max(peak.von_mises, scales.stress[column])
         own = {number: table[:, column] for number, table in factors.items()}
@@ -154,7 +154,7 @@ def _for_energy(
     solid: Solid, indicators: Mapping[int, CellIndicators], column: int, gain: float
 ) -> dict[int, Floats]:
     """The factors that spread the error evenly, and leave `gain` of its energy. Collective."""
-    d, order = solid.grid.dimension, solid.share.element.order
+    d, order = solid.grid.dimension, solid.local_mesh.element.order
     squares = join([own.squares[:, column] for own in indicators.values()], float)
     singular = join([own.singular[:, column] for own in indicators.values()], bool)
     rates = np.where(singular, 2 * EXPONENT, 2 * order)
@@ -183,7 +183,7 @@ def _sizes(
 ) -> dict[int, Floats]:
     """A cell at a singular point shrinks far, but only towards that point."""
     sizes, (least, least_singular) = {}, _LEAST[solid.grid.dimension]
-    for block, corner in zip(solid.share.blocks, solid.share.corners, strict=True):
+    for block, corner in zip(solid.local_mesh.blocks, solid.local_mesh.corners, strict=True):
         factor, own = factors[block.number].min(axis=1), indicators[block.number]
         if len(rows := np.flatnonzero(factor < 1)):
             corners = block.mesh.linear.cells[rows]

@@ -10,9 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 from mpi4py import MPI
 
-from perfora.elasticity.solid import Solid
 from perfora.estimation.hierarchical.indicators import EXPONENT, CellIndicators
 from perfora.estimation.singularities.zones import Singularities
+from perfora.physics.problem.solid import Solid
 from perfora.runtime.arrays import Floats, Ints
 
 _STRENGTH = 1.5  # Fitted to much finer solves.
@@ -43,10 +43,10 @@ class Spill:
         column: int,
     ) -> "Spill":
         """Collective."""
-        share, radius = solid.share, singularities.radius
+        local_mesh, radius = solid.local_mesh, singularities.radius
         spill, totals = cls({}, {}, {}, len(singularities.ends)), np.zeros(len(singularities.ends))
-        near, distances = singularities.near(*share.bounds, _REACH), {}
-        for block, corner, close in zip(share.blocks, share.corners, near, strict=True):
+        near, distances = singularities.near(*local_mesh.bounds, _REACH), {}
+        for block, corner, close in zip(local_mesh.blocks, local_mesh.corners, near, strict=True):
             if not close or not (own := indicators.get(number := block.number)):
                 continue
             rows, mesh = np.flatnonzero(own.singular[:, column]), block.mesh.linear

@@ -7,11 +7,6 @@ from typing import TypedDict
 
 import numpy as np
 
-from perfora.elasticity.kinds import Parts
-from perfora.elasticity.loads import LoadVectors
-from perfora.elasticity.probes import Probe
-from perfora.elasticity.solid import Solid
-from perfora.elasticity.stress import Peaks
 from perfora.estimation.extrapolation import PeakRecord
 from perfora.estimation.hierarchical.blocks import estimate_blocks, everything
 from perfora.estimation.hierarchical.enriched_space import EnrichedSpace
@@ -20,6 +15,11 @@ from perfora.estimation.hierarchical.sampling import sample
 from perfora.estimation.hierarchical.submodel import Site, Submodel, solve_submodels
 from perfora.estimation.pollution import Spill
 from perfora.estimation.singularities.zones import Singularities
+from perfora.fem.block_classes import Parts
+from perfora.physics.elasticity.stress import Peaks
+from perfora.physics.problem.loads import LoadVectors
+from perfora.physics.problem.probes import Probe
+from perfora.physics.problem.solid import Solid
 from perfora.runtime.arrays import Floats
 
 SATURATION = 0.5
@@ -114,14 +114,14 @@ def estimate_static(
     What is `reusable` from a coarser mesh stands where a block and its stress are as they were.
     `scales_for` takes the squared norms of the errors.
     """
-    team, columns, blocks = solid.team, loads.columns, solid.share.blocks
+    team, columns, blocks = solid.team, loads.columns, solid.local_mesh.blocks
     indicators: dict[int, CellIndicators] = {}
     for block, highest in zip(blocks if reusable else (), peaks.by_block, strict=False):
         earlier = reusable["blocks"].get((block.number, block.mesh.digest))
         if earlier and np.allclose(earlier[0], highest, _UNCHANGED, 0):
             indicators[block.number] = earlier[1]
     if probes is None:
-        choice, unseen = sample(solid, field, loads.heat, peaks, singularities)
+        choice, unseen = sample(solid, field, loads.thermal_loads, peaks, singularities)
     else:
         choice, unseen = everything(solid, but=indicators), np.zeros(columns)
     indicators |= estimate_blocks(
@@ -131,7 +131,7 @@ def estimate_static(
     for own in indicators.values():
         sums += own.squares.sum(axis=0), own.misfit, abs(own.misfit)
     scales = scales_for((sums := team.reduce(sums))[0])
-    square, misfit, gross = np.divide(
+    square, misfit, diagonal_energy = np.divide(
         sums, 2 * scales.energy, out=np.zeros_like(sums), where=scales.energy > 0
     )
 
@@ -155,7 +155,12 @@ def estimate_static(
     bounds = [_bounds(number, own, spills) for number, own in indicators.items()]
     bound = np.max(team.comm.allgather(np.max([unseen, *bounds], axis=0)), axis=0)
 
-    energy_errors, results, rising, trail = square + gross, [], [], [*reusable.get("trail", ())]
+    energy_errors, results, rising, trail = (
+        square + diagonal_energy,
+        [],
+        [],
+        [*reusable.get("trail", ())],
+    )
     digits = 12 - int(np.log10(solid.grid.extent.max()))  # So that a corner is at 0, not 1e-17.
     for column in range(columns):
         own_views = [v for site, v in zip(sites, submodels, strict=False) if site.column == column]
@@ -165,7 +170,9 @@ def estimate_static(
             float(own[row]) for own in (best.maxima, best.corrections, best.sizes)
         )
         scale, at = max(value, scales.stress[column]), (best.at.round(digits) + 0.0).tolist()
-        trail.append(PeakRecord(column, at, value, correction, size, solid.share.element.order))
+        trail.append(
+            PeakRecord(column, at, value, correction, size, solid.local_mesh.element.order)
+        )
         to_rise = min(trail[-1].still_to_rise(trail), scale)
         rising.append(to_rise > 2 * SATURATION * correction)
         if seen := indicators.get(best.homes[row, 0]):
@@ -194,7 +201,7 @@ def reusable_after(solid: Solid, estimate: ErrorEstimate, peaks: Peaks) -> Reusa
     least = np.array([peak.von_mises / (1 + peak.error) for peak in estimate.peaks])
     blocks = {
         (block.number, block.mesh.digest): (highest, own)
-        for block, highest in zip(solid.share.blocks, peaks.by_block, strict=True)
+        for block, highest in zip(solid.local_mesh.blocks, peaks.by_block, strict=True)
         if (own := estimate.indicators[block.number])
         and ((1 + _UNCHANGED) * (own.maxima + SATURATION * own.corrections) <= least).all()
     }

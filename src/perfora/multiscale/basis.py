@@ -3,8 +3,8 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, Protocol
 
-from perfora.elasticity.kinds import Kind
-from perfora.multiscale.nodal.fine_matrix import FineMatrix
+from perfora.fem.block_classes import BlockClass
+from perfora.physics.problem.fine_matrix import FineMatrix
 from perfora.runtime.arrays import Floats
 
 
@@ -58,7 +58,7 @@ class Lumped(Protocol):
         unseen: the most mass, at unit energy, of what a field does beyond moving the lumps.
     """
 
-    rows: Mapping[Kind, int]
+    rows: Mapping[BlockClass, int]
     unseen: float
 
     def rigid(self) -> Floats:
@@ -68,7 +68,7 @@ class Lumped(Protocol):
         """How the lumps move under the inertia of these amounts, at unit acceleration."""
 
     def shapes(self, amounts: Floats) -> Floats:
-        """The same on the fine mesh, as a vector of `Copies`, up to a factor in each column."""
+        """The same on the fine mesh, as an unassembled vector, up to a factor in each column."""
 
 
 class Basis(Protocol):

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
-from perfora.elasticity.constants import Compliance
+from perfora.physics.elasticity.compliance import Compliance
 from perfora.pictures.headings import HEADING_INCHES, picture
 
 _COLOUR = "#1f6fb2"

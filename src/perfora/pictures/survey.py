@@ -10,9 +10,9 @@ from perfora.case import Case
 from perfora.case.keyed import KeyedLoad, evaluate_at, keyed_loads
 from perfora.case.schema import Load, Selector, Support
 from perfora.case.selectors import terms_of
-from perfora.elasticity.solid import Solid
-from perfora.elasticity.supports import held_components, support_names
-from perfora.geometry.blocks import BlockMesh
+from perfora.fem.constraints import held_components, support_names
+from perfora.geometry.mesh.blocks import BlockMesh
+from perfora.physics.problem.solid import Solid
 from perfora.pictures.sketch import Mark, Sketch
 from perfora.runtime.arrays import Floats, Ints
 
@@ -32,7 +32,7 @@ class _Cover:
 
 def gather_sketch(solid: Solid, case: Case) -> Sketch | None:
     """The sketch, on rank 0 alone. Collective."""
-    share, team = solid.share, solid.team
+    local_mesh, team = solid.local_mesh, solid.team
     first: dict[Load, KeyedLoad] = {}
     for term in keyed_loads(case.load_cases):
         first.setdefault(term.load, term)
@@ -53,7 +53,9 @@ def gather_sketch(solid: Solid, case: Case) -> Sketch | None:
                 _surface(block.mesh, _ALL),
                 *(cover(block.mesh, picked[i]) for cover, picked in picks),
             )
-            for i, (block, corner) in enumerate(zip(share.blocks, share.corners, strict=True))
+            for i, (block, corner) in enumerate(
+                zip(local_mesh.blocks, local_mesh.corners, strict=True)
+            )
         ]
     gathered = team.comm.gather(mine)
     with team.together():

@@ -6,7 +6,7 @@ from math import ceil, log, prod
 import numpy as np
 
 from perfora.case import Case
-from perfora.geometry.blocks import Body
+from perfora.geometry.mesh.blocks import Body
 from perfora.parallel.grid import Counts, as_count
 from perfora.planning.defaults import first_order
 from perfora.runtime.arrays import Floats

@@ -1,7 +1,7 @@
 """Which basis ``auto`` stands for."""
 
 from perfora.case import Case
-from perfora.geometry.blocks import Body
+from perfora.geometry.mesh.blocks import Body
 from perfora.multiscale.modal.search import shapes_held
 from perfora.planning.defaults import first_order
 

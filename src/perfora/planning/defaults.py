@@ -1,7 +1,7 @@
 """The defaults that depend on the geometry, or on each other."""
 
 from perfora.case import Case
-from perfora.geometry.body import can_refine
+from perfora.geometry.sources.body import can_refine
 from perfora.parallel.grid import Counts
 
 DEFAULT_MODES = {2: 4, 3: 6}

@@ -3,8 +3,8 @@
 import numpy as np
 
 from perfora.case import Case
-from perfora.elasticity.solid import Solid
 from perfora.multiscale.modal.search import Budget, shapes_held
+from perfora.physics.problem.solid import Solid
 from perfora.planning.memory import BYTES_OF_A_SHAPE, available_memory
 
 _FILL = {2: 4, 3: 8}  # Entries of the factor for each unknown, over the root of the `_width`.
@@ -20,10 +20,10 @@ _CELLS_SEEN = 200  # In each kind of block.
 def budget_for(case: Case, solid: Solid, count: int) -> Budget:
     """For so many modes that are not rigid. Collective."""
     d = solid.grid.dimension
-    unknowns, fill = d * solid.share.node_count, _FILL[d] * _width(solid) ** 0.5
+    unknowns, fill = d * solid.local_mesh.node_count, _FILL[d] * _width(solid) ** 0.5
     room = _OF_THE_MEMORY * available_memory(solid.team) / unknowns
     shapes = max(int(room / BYTES_OF_A_SHAPE), 2 * shapes_held(count))
-    matrices = _BYTES_OF_AN_ENTRY * fill + _BYTES_TO_ASSEMBLE[d] * solid.share.element.order
+    matrices = _BYTES_OF_AN_ENTRY * fill + _BYTES_TO_ASSEMBLE[d] * solid.local_mesh.element.order
     needed = matrices + BYTES_OF_A_SHAPE * count
     steps = case.online.iterations
     if needed > room or steps < _FEW_STEPS or not case.online.tolerance:
@@ -40,9 +40,11 @@ def _width(solid: Solid) -> float:
     d = solid.grid.dimension
     spans, nodes = np.zeros(d), 0
     for batch in solid.batches:
-        mesh = batch.kind.mesh
+        mesh = batch.block_class.mesh
         cells = mesh.cells[:: 1 + len(mesh.cells) // _CELLS_SEEN]
         nodes += (own := len(batch.members) * len(mesh.points))
         spans += own * np.ptp(mesh.points[cells], axis=1).mean(axis=0)
-    share = solid.team.reduce(spans) / solid.team.reduce(nodes) / solid.grid.extent
-    return float(d * solid.share.node_count * share.min() / solid.share.element.order)
+    local_mesh = solid.team.reduce(spans) / solid.team.reduce(nodes) / solid.grid.extent
+    return float(
+        d * solid.local_mesh.node_count * local_mesh.min() / solid.local_mesh.element.order
+    )

@@ -8,8 +8,8 @@ from mpi4py import MPI
 
 from perfora.case import Case
 from perfora.errors import InputError
-from perfora.multiscale.condensed.functions import keeps_responses
-from perfora.multiscale.condensed.hat_multigrid import is_worth_it
+from perfora.multiscale.cem.functions import keeps_responses
+from perfora.multiscale.cem.hat_multigrid import is_worth_it
 from perfora.multiscale.modal.search import shapes_held
 from perfora.parallel.meters import machine_memory
 from perfora.parallel.team import Team
@@ -18,7 +18,7 @@ from perfora.planning.plan import Plan
 _BYTES_AT_START = 330e6
 _BYTES_FOR_LOADS = 1.2e9  # On each rank, for the load cases that are solved together.
 # For each unknown under the smoothed basis: of a distinct block, and of the coarse problem.
-_BYTES_OF_A_KIND, _COARSE_BYTES = {2: 450, 3: 900}, {2: 60, 3: 150}
+_BYTES_OF_A_CLASS, _COARSE_BYTES = {2: 450, 3: 900}, {2: 60, 3: 150}
 _SMOOTHED_VECTORS, _MODAL_VECTORS = 18, 7
 BYTES_OF_A_SHAPE = 8 * _MODAL_VECTORS
 """For each unknown, in the search for modes."""
@@ -107,14 +107,14 @@ def _for_questions(plan: Plan, case: Case, ranks: int) -> float:
     together, each = load_batch(case, unknowns.sum() / ranks, plan.interface.sum() / 2 / ranks)
     vectors = max(_MODAL_VECTORS * shapes_held(modes) * bool(modes), 3 * strains)
     vectors += (modes + strains) * case.output.fields
-    matrix = 0 if plan.smoothed else _BYTES_OF_A_KIND[d] / 2 * float(plan.new_block @ unknowns)
+    matrix = 0 if plan.smoothed else _BYTES_OF_A_CLASS[d] / 2 * float(plan.new_block @ unknowns)
     return 8 * vectors * float(unknowns.sum()) + ranks * each * min(together, strains) + matrix
 
 
 def _for_smoothed(plan: Plan, case: Case, ranks: int) -> float:
     d, cases = plan.grid.dimension, len(case.load_cases)
     unknowns = d * plan.nodes
-    stored = _BYTES_OF_A_KIND[d] * plan.order ** (d - 1) * float(plan.new_block @ unknowns)
+    stored = _BYTES_OF_A_CLASS[d] * plan.order ** (d - 1) * float(plan.new_block @ unknowns)
     if d == 3 and case.geometry.image:  # Voxels share the rows of their matrices.
         stored = 0
     stored += _COARSE_BYTES[d] * unknowns.sum()

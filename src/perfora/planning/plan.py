@@ -9,8 +9,8 @@ from scipy.ndimage import convolve
 
 from perfora.case import Case
 from perfora.errors import InputError
-from perfora.geometry.blocks import Body
-from perfora.geometry.share import Region, Share
+from perfora.geometry.mesh.blocks import Body
+from perfora.geometry.mesh.local_mesh import LocalMesh, Region
 from perfora.parallel.grid import Counts, Grid, partition
 from perfora.parallel.team import Team
 from perfora.planning.candidates import MOST_BLOCKS, candidates, may_overhang
@@ -47,15 +47,15 @@ class Plan:
         )
 
     @classmethod
-    def of_share(cls, share: Share, order: int, case: Case) -> "Plan":
+    def of_local_mesh(cls, local_mesh: LocalMesh, order: int, case: Case) -> "Plan":
         """For a mesh that exists, at some order. Collective."""
-        table = np.zeros((2, share.grid.size), dtype=np.int64)
-        for block in share.blocks:
+        table = np.zeros((2, local_mesh.grid.size), dtype=np.int64)
+        for block in local_mesh.blocks:
             table[:, block.number] = len(block.mesh.linear.points), block.mesh.digest
-        vertices, digests = share.team.reduce(table)
-        total = round(share.node_count / share.element.order**share.grid.dimension)
+        vertices, digests = local_mesh.team.reduce(table)
+        total = round(local_mesh.node_count / local_mesh.element.order**local_mesh.grid.dimension)
         labels = np.unique(digests, return_inverse=True)[1]
-        return cls._counted(share.grid, total, vertices.astype(float), labels, order, case)
+        return cls._counted(local_mesh.grid, total, vertices.astype(float), labels, order, case)
 
     @classmethod
     def _counted(

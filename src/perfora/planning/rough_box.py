@@ -12,12 +12,12 @@ import numpy as np
 from perfora.case import Case
 from perfora.case.lists.hole_files import read_hole_list
 from perfora.case.schema import Geometry, Hole, Pattern
-from perfora.geometry.blocks import Block
-from perfora.geometry.box.mesher import Box
-from perfora.geometry.holes.patterns import observed_periods, pattern_periods
-from perfora.geometry.holes.table import Holes
-from perfora.geometry.holes.unit_shapes import Ball
-from perfora.geometry.lattice.filling import FilledBox
+from perfora.geometry.mesh.blocks import Block
+from perfora.geometry.sources.box.mesher import Box
+from perfora.geometry.sources.holes.patterns import observed_periods, pattern_periods
+from perfora.geometry.sources.holes.table import Holes
+from perfora.geometry.sources.holes.unit_shapes import Ball
+from perfora.geometry.sources.lattice.filling import FilledBox
 from perfora.parallel.grid import Grid
 from perfora.parallel.team import Team
 from perfora.planning.candidates import divisions

@@ -13,13 +13,13 @@ import h5py
 import numpy as np
 
 from perfora.errors import InputError, PerforaError
-from perfora.geometry.blocks import Block, BlockMesh
-from perfora.geometry.elements import element, simplex
-from perfora.geometry.share import Share
-from perfora.geometry.skin import Skin
-from perfora.multiscale.cholesky import Cholesky
-from perfora.multiscale.condensed.condense import Condensed, Reduced
-from perfora.multiscale.condensed.functions import Condensation, Functions, PatchSolution
+from perfora.geometry.mesh.blocks import Block, BlockMesh
+from perfora.geometry.mesh.elements import element, simplex
+from perfora.geometry.mesh.exact_boundary import ExactBoundary
+from perfora.geometry.mesh.local_mesh import LocalMesh
+from perfora.linalg.cholesky import Cholesky
+from perfora.multiscale.cem.condense import Condensed, Reduced
+from perfora.multiscale.cem.functions import Condensation, Functions, PatchSolution
 from perfora.parallel.grid import Grid, as_count
 from perfora.parallel.sharing import join
 from perfora.parallel.team import Team
@@ -113,7 +113,7 @@ class Header:
 
 def write_basis(
     path: Path,
-    share: Share,
+    local_mesh: LocalMesh,
     computed: tuple[Condensation, Functions] | None,
     settings: dict[str, Any],
     notices: list[str],
@@ -123,12 +123,12 @@ def write_basis(
 
     With nothing `computed`, it holds the mesh alone.
     """
-    team, grid = share.team, share.grid
+    team, grid = local_mesh.team, local_mesh.grid
     own, solutions = (computed[0].blocks, computed[1].solutions) if computed else ({}, {})
-    meshes = _numbered(team, share.meshes)
+    meshes = _numbered(team, local_mesh.meshes)
     condensed = _numbered(team, own.values())
     patches = _numbered(team, solutions.values())
-    sizes = [(block.number, len(block.mesh.points)) for block in share.blocks]
+    sizes = [(block.number, len(block.mesh.points)) for block in local_mesh.blocks]
     numbers, work = zip(*chain.from_iterable(team.comm.allgather(sizes)), strict=True)
     header = Header(
         settings,
@@ -153,7 +153,7 @@ def write_basis(
                 "keys": b.keys,
                 "origin": [] if b.origin is None else b.origin,
             }
-            for b in share.blocks
+            for b in local_mesh.blocks
         ],
         "meshes": list(map(_mesh_record, meshes)),
         "condensed": list(map(_condensed_record, condensed)),
@@ -235,8 +235,8 @@ def _mesh_record(mesh: BlockMesh) -> Record:
         **vars(mesh),
         "shape": np.frombuffer(mesh.element.shape.encode(), dtype=np.uint8),
         "order": mesh.element.order,
-        "skin_corners": mesh.skin.corners if mesh.skin else [],
-        "skin_points": mesh.skin.points if mesh.skin else [],
+        "skin_corners": mesh.exact_boundary.corners if mesh.exact_boundary else [],
+        "skin_points": mesh.exact_boundary.points if mesh.exact_boundary else [],
         "group_names": _encoded([(kind, name, len(members)) for kind, name, members in groups]),
         "group_members": join([members for _, _, members in groups]),
     }
@@ -247,10 +247,15 @@ def _mesh(record: dict[str, Any]) -> BlockMesh:
     members = record.pop("group_members")
     for kind, name, count in json.loads(record.pop("group_names").tobytes()):
         groups[kind][name], members = members[:count], members[count:]
-    skin = Skin(record.pop("skin_corners"), record.pop("skin_points"))
+    exact_boundary = ExactBoundary(record.pop("skin_corners"), record.pop("skin_points"))
     shape = record.pop("shape").tobytes().decode() or simplex(record["points"].shape[1]).shape
     cell = element(shape, int(record.pop("order")))
-    return BlockMesh(cell, **record, **groups, skin=skin if skin.points.ndim == 3 else None)
+    return BlockMesh(
+        cell,
+        **record,
+        **groups,
+        exact_boundary=exact_boundary if exact_boundary.points.ndim == 3 else None,
+    )
 
 
 def _condensed_record(block: Condensed) -> Record:

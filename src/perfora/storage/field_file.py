@@ -8,10 +8,10 @@ from xml.etree import ElementTree
 import numpy as np
 
 from perfora.analysis.static import Fields
-from perfora.elasticity.solid import Solid
-from perfora.elasticity.stress import cell_stress, von_mises
-from perfora.geometry.elements import Element
-from perfora.geometry.share import Region, Share
+from perfora.geometry.mesh.elements import Element
+from perfora.geometry.mesh.local_mesh import LocalMesh, Region
+from perfora.physics.elasticity.stress import cell_stress, von_mises
+from perfora.physics.problem.solid import Solid
 from perfora.runtime.arrays import Floats, Ints
 from perfora.storage.files import writing
 from perfora.storage.shared_file import SharedFile
@@ -30,7 +30,7 @@ class _Attribute:
 def write_xdmf(
     path: Path,
     shown: Path,
-    share: Share,
+    local_mesh: LocalMesh,
     solid: Solid | None = None,
     cases: Mapping[str, Fields] | None = None,
     region: Region | None = None,
@@ -40,15 +40,15 @@ def write_xdmf(
     Args:
         shown: the name that `path` will have in the end, for messages.
     """
-    d, cases = share.grid.dimension, cases or {}
-    cells = share.cells_within(region)
+    d, cases = local_mesh.grid.dimension, cases or {}
+    cells = local_mesh.cells_within(region)
     shown_blocks = [place for place, chosen in enumerate(cells) if chosen.any()]
-    used = [np.broadcast_to(False, len(block.mesh.points)) for block in share.blocks]
+    used = [np.broadcast_to(False, len(block.mesh.points)) for block in local_mesh.blocks]
     for place in shown_blocks:
         used[place] = used[place].copy()
-        used[place][share.blocks[place].mesh.cells[cells[place]]] = True
-    numbers, owned = share.number_nodes(used)
-    pieces = drawn_pieces(share.element)  # Linear cells are all that every reader draws.
+        used[place][local_mesh.blocks[place].mesh.cells[cells[place]]] = True
+    numbers, owned = local_mesh.number_nodes(used)
+    pieces = drawn_pieces(local_mesh.element)  # Linear cells are all that every reader draws.
     counts = {
         "Node": sum(int(owned[place].sum()) for place in shown_blocks),
         "Cell": len(pieces) * sum(int(cells[place].sum()) for place in shown_blocks),
@@ -57,7 +57,7 @@ def write_xdmf(
     attributes = list(_attributes(cases))
     layout = {
         "points": (counts["Node"], (3,), np.float64),
-        "cells": (counts["Cell"], (share.element.corners,), np.int64),
+        "cells": (counts["Cell"], (local_mesh.element.corners,), np.int64),
         **{
             a.dataset: (counts[a.center], (a.width,) * (a.width > 1), np.float64)
             for a in attributes
@@ -66,7 +66,7 @@ def write_xdmf(
     }
     data = path.with_suffix(".h5")
     file = SharedFile(
-        share.team,
+        local_mesh.team,
         data,
         shown.with_suffix(".h5"),
         layout,
@@ -77,17 +77,19 @@ def write_xdmf(
         return np.pad(vectors, ((0, 0), (0, 3 - d))) if d < 3 else vectors
 
     with file.filling():
-        for place in share.team.each("Writing fields", shown_blocks):
-            block, own, chosen = share.blocks[place], owned[place], cells[place]
-            file.append("points", spatial(share.corners[place] + block.mesh.points[own]))
+        for place in local_mesh.team.each("Writing fields", shown_blocks):
+            block, own, chosen = local_mesh.blocks[place], owned[place], cells[place]
+            file.append("points", spatial(local_mesh.corners[place] + block.mesh.points[own]))
             file.append("cells", numbers[place][block.mesh.cells[chosen][:, pieces]])
             file.append("block", np.full(len(pieces) * np.count_nonzero(chosen), block.number))
             for count, fields in enumerate(cases.values()):
                 assert solid is not None
                 index, i = solid.homes[place]
                 displacement = fields.displacement[index][:, i].reshape(-1, d)
-                warmth = fields.heat.on(place) if fields.heat else None
-                stress = cell_stress(solid, solid.batches[index].kind, displacement, warmth)
+                thermal_strain = fields.thermal_loads.on(place) if fields.thermal_loads else None
+                stress = cell_stress(
+                    solid, solid.batches[index].block_class, displacement, thermal_strain
+                )
                 stress[fields.idle.get(block.number, [])] = 0
                 stress = stress[chosen]
                 file.append(f"cases/{count}/displacement", spatial(displacement[own]))
@@ -101,9 +103,9 @@ def write_xdmf(
     def describe() -> None:
         shapes = {name: (file.totals[name], *row) for name, (_, row, _) in layout.items()}
         with writing(shown):
-            path.write_bytes(_description(data.name, share.element, shapes, attributes))
+            path.write_bytes(_description(data.name, local_mesh.element, shapes, attributes))
 
-    share.team.on_root(describe)
+    local_mesh.team.on_root(describe)
 
 
 def drawn_pieces(element: Element) -> Ints:

@@ -7,7 +7,7 @@ import h5py
 import numpy as np
 
 from perfora.errors import InputError
-from perfora.geometry.share import Share
+from perfora.geometry.mesh.local_mesh import LocalMesh
 from perfora.storage.field_file import MESH, drawn_pieces, write_xdmf
 from perfora.storage.files import require_writable, staged, writing
 
@@ -33,27 +33,29 @@ def _holds_a_mesh_of_ours(path: Path) -> bool:
         return False
 
 
-def write_mesh(path: Path, share: Share) -> None:
+def write_mesh(path: Path, local_mesh: LocalMesh) -> None:
     """Collective."""
     write = write_xdmf if path.suffix.lower() == ".xdmf" else _write_msh
-    with staged(path, share.team) as partial:
-        write(partial, path, share)
+    with staged(path, local_mesh.team) as partial:
+        write(partial, path, local_mesh)
 
 
-def _write_msh(path: Path, shown: Path, share: Share) -> None:
+def _write_msh(path: Path, shown: Path, local_mesh: LocalMesh) -> None:
     """MSH 2.2: a cell's physical and elementary tags are its block's number plus one.
 
     The named groups of facets come along. The ranks append their parts in turn.
     """
-    team, d = share.team, share.grid.dimension
-    numbers, owned = share.number_nodes()
-    here = {name for mesh in share.meshes for name in mesh.facet_groups if not name.isdecimal()}
+    team, d = local_mesh.team, local_mesh.grid.dimension
+    numbers, owned = local_mesh.number_nodes()
+    here = {
+        name for mesh in local_mesh.meshes for name in mesh.facet_groups if not name.isdecimal()
+    }
     names = sorted(set().union(*team.comm.allgather(here)))
-    tags = {name: share.grid.size + 1 + i for i, name in enumerate(names)}
+    tags = {name: local_mesh.grid.size + 1 + i for i, name in enumerate(names)}
 
     def nodes() -> Iterator[str]:
         for block, corner, ids, own in zip(
-            share.blocks, share.corners, numbers, owned, strict=True
+            local_mesh.blocks, local_mesh.corners, numbers, owned, strict=True
         ):
             points = np.pad(corner + block.mesh.points[own], ((0, 0), (0, 3 - d))).tolist()
             yield from (
@@ -62,7 +64,7 @@ def _write_msh(path: Path, shown: Path, share: Share) -> None:
             )
 
     groups = []
-    for block, ids in zip(share.blocks, numbers, strict=True):
+    for block, ids in zip(local_mesh.blocks, numbers, strict=True):
         mesh = block.mesh
         cell, facet = mesh.element, mesh.element.facet
         groups.append((cell, block.number + 1, ids[mesh.cells[:, drawn_pieces(cell)]]))
@@ -82,7 +84,7 @@ def _write_msh(path: Path, shown: Path, share: Share) -> None:
     physical = "".join(f'{d - 1} {tag} "{name}"\n' for name, tag in tags.items())
     head = f"$MeshFormat\n2.2 0 8\n$EndMeshFormat\n$PhysicalNames\n{len(tags)}\n{physical}"
     sections = (
-        (f"{head}$EndPhysicalNames\n$Nodes\n{share.node_count}\n", nodes()),
+        (f"{head}$EndPhysicalNames\n$Nodes\n{local_mesh.node_count}\n", nodes()),
         (f"$EndNodes\n$Elements\n{total}\n", elements()),
         ("$EndElements\n", iter(())),
     )

@@ -24,7 +24,7 @@ def report(solution: Solution) -> dict[str, Any]:
     team = offline.solid.team
     ranks = team.comm.allgather(
         {
-            "blocks": len(offline.solid.share.blocks),
+            "blocks": len(offline.solid.local_mesh.blocks),
             "halo": 0 if solution.case.is_a_sample else offline.basis.halo,
             "bytes_sent": team.bytes_sent,
             "peak_memory_mb": round(peak_memory() / 1e6, 1),
@@ -72,7 +72,7 @@ def write_result(solution: Solution, folder: Folder, interruption: str = "") -> 
         with solution.stopwatch.stage("output"):
             if solution.fields:
                 path, shown = staging / "solution.xdmf", folder.path / "solution.xdmf"
-                write_xdmf(path, shown, solid.share, solid, solution.fields, region)
+                write_xdmf(path, shown, solid.local_mesh, solid, solution.fields, region)
         contents = report(solution)
         if interruption:
             contents |= {"interrupted": True, "notices": [*contents["notices"], interruption]}

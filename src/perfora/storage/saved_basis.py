@@ -6,18 +6,18 @@ from pathlib import Path
 import numpy as np
 
 from perfora.analysis.adaptivity import OnMesh, refitted
-from perfora.analysis.intact import solve
-from perfora.analysis.offline import Offline, begin, build
-from perfora.analysis.shelf import Job
-from perfora.analysis.stages import CONDENSED, FUNCTIONS, MESH, identity
+from perfora.analysis.solve import solve
 from perfora.analysis.static import Solution
 from perfora.case import Case, check_dimension
 from perfora.case.identity import require_match
 from perfora.errors import InputError
-from perfora.geometry.share import Share
-from perfora.multiscale.condensed.functions import Condensation, Functions
+from perfora.geometry.mesh.local_mesh import LocalMesh
+from perfora.multiscale.cem.functions import Condensation, Functions
 from perfora.parallel.grid import partition
 from perfora.parallel.team import Team
+from perfora.pipeline.offline import Offline, begin, build
+from perfora.pipeline.stage_cache import Job
+from perfora.pipeline.stages import CONDENSED, FUNCTIONS, MESH, identity
 from perfora.planning.choice import needs_condensing
 from perfora.planning.defaults import with_basis
 from perfora.planning.memory import require_room
@@ -66,7 +66,7 @@ def save(offline: Offline, file: Path, replace: bool) -> None:
     if offline.case.multiscale.basis != "smoothed" and not offline.case.is_a_sample:
         computed = job.get(CONDENSED), job.get(FUNCTIONS)
         settings["chosen_layers"] = computed[1].layers.tolist()
-    notices = job.team.comm.bcast(list(job.shelf[MESH].notices))
+    notices = job.team.comm.bcast(list(job.stage_cache[MESH].notices))
     write_basis(file, job.get(MESH), computed, settings, notices, replace)
     job.team.progress.say(f"Saved the basis to {file}")
 
@@ -112,7 +112,7 @@ def _offer(job: Job, file: Path, header: Header, suits: bool) -> None:
         team.progress.say(f"{file} is from an earlier Perfora, so only its grid can be reused.")
     job.offered.clear()  # Other records may be for another division among the ranks.
     job.offered_for.update(header.settings)
-    job.offer(MESH, Share(team, grid, owners, own), header.notices, suits)
+    job.offer(MESH, LocalMesh(team, grid, owners, own), header.notices, suits)
     if header.marks == []:  # It holds the mesh alone.
         return
     job.offer(CONDENSED, Condensation(condensed, marks[0]), header.notices, suits)

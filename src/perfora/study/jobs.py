@@ -9,7 +9,7 @@ from importlib.metadata import version
 from perfora.case import Case
 from perfora.case.identity import settings_of
 from perfora.case.writing import plain
-from perfora.geometry.sources import checksums
+from perfora.geometry.sources.checksums import checksums
 from perfora.study.tables import Row, Table
 
 

@@ -4,13 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from perfora.analysis.offline import Offline
-from perfora.analysis.stages import BASIS, FUNCTIONS
 from perfora.analysis.static import Solution
 from perfora.case.keyed import evaluate_at
-from perfora.elasticity.solid import Solid
-from perfora.geometry.blocks import BlockMesh
-from perfora.multiscale.condensed.condense import Auxiliary, analyse
+from perfora.geometry.mesh.blocks import BlockMesh
+from perfora.multiscale.cem.condense import Auxiliary, analyse
+from perfora.physics.problem.solid import Solid
+from perfora.pipeline.offline import Offline
+from perfora.pipeline.stages import BASIS, FUNCTIONS
 from perfora.runtime.arrays import Floats
 from perfora.study.store import Sample
 
@@ -59,7 +59,7 @@ def _joined(solid: Solid, parts: Sequence[Floats]) -> Floats:
 def _mesh(solid: Solid) -> dict[str, np.ndarray]:
     """Block after block, in the order of the batches; each has its own copy of shared nodes."""
     points = [own for batch in solid.batches for own in solid.points(batch).swapaxes(0, 1)]
-    cells = [_triangles(batch.kind.mesh) for batch in solid.batches for _ in batch.members]
+    cells = [_triangles(batch.block_class.mesh) for batch in solid.batches for _ in batch.members]
     points, cells = _gathered(solid, points), _gathered(solid, cells)
     if not points:
         return {}
@@ -83,10 +83,10 @@ def _nodal(solid: Solid, **fields: Sequence[Floats]) -> dict[str, np.ndarray]:
 def _sources(offline: Offline) -> dict[str, np.ndarray]:
     """The body force in each cell."""
     solid, loads = offline.solid, next(iter(offline.case.load_cases.values()))
-    blocks = zip(solid.share.blocks, solid.share.corners, strict=True)
+    blocks = zip(solid.local_mesh.blocks, solid.local_mesh.corners, strict=True)
     centres = [corner + b.mesh.piece_centres() for b, corner in blocks]
     forces = [np.zeros_like(own) for own in centres]
-    pieces = np.arange(count := len(solid.share.element.pieces))
+    pieces = np.arange(count := len(solid.local_mesh.element.pieces))
     for load in (load for load in loads if load.body):
         picked = None if load.region is None else solid.selection.cells(load.region, "in")
         with solid.team.together():
@@ -104,7 +104,7 @@ def _sources(offline: Offline) -> dict[str, np.ndarray]:
 def _chosen_block(solid: Solid) -> int:
     """A block near the middle, in one piece, with both much rim and much solid."""
     grid, own = solid.grid, []
-    for block in solid.share.blocks:
+    for block in solid.local_mesh.blocks:
         distance = float(np.abs((grid.index(block.number) + 0.5) / grid.shape - 0.5).max())
         interest = len(block.mesh.facet_groups.get("holes", ())) * len(block.mesh.cells) ** 2
         own.append((-max(distance, _MIDDLE), not block.mesh.parts.any(), interest, block.number))
@@ -116,16 +116,20 @@ def _modes(offline: Offline) -> dict[str, np.ndarray]:
     number = _chosen_block(solid)
     auxiliary = Auxiliary.of(settings)
     with solid.team.together():
-        for kind in (batch.kind for batch in solid.batches if number in batch.numbers):
-            spectrum = analyse(solid, kind, auxiliary)[3]
+        for block_class in (
+            batch.block_class for batch in solid.batches if number in batch.numbers
+        ):
+            spectrum = analyse(solid, block_class, auxiliary)[3]
             sample = {
-                "points": kind.mesh.points,
-                "cells": _triangles(kind.mesh),
-                "modes": spectrum.modes[:, :_MOST_MODES].T.reshape(-1, *kind.mesh.points.shape),
+                "points": block_class.mesh.points,
+                "cells": _triangles(block_class.mesh),
+                "modes": spectrum.modes[:, :_MOST_MODES].T.reshape(
+                    -1, *block_class.mesh.points.shape
+                ),
                 "eigenvalues": spectrum.eigenvalues[:_MOST_MODES],
                 "block": solid.grid.index(number),
             }
-    return solid.team.comm.bcast(sample, root=int(solid.share.owners[number]))
+    return solid.team.comm.bcast(sample, root=int(solid.local_mesh.owners[number]))
 
 
 def _decay(offline: Offline) -> dict[str, np.ndarray]:

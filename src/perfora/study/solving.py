@@ -2,13 +2,13 @@
 
 from dataclasses import replace
 
-from perfora.analysis.intact import solve
-from perfora.analysis.offline import Offline, begin, build
-from perfora.analysis.stages import BODY
+from perfora.analysis.solve import solve
 from perfora.case.schema import Output
 from perfora.case.writing import plain
 from perfora.errors import InputError, PerforaError
 from perfora.parallel.team import Team
+from perfora.pipeline.offline import Offline, begin, build
+from perfora.pipeline.stages import BODY
 from perfora.planning.defaults import with_basis
 from perfora.storage.result import report
 from perfora.study.jobs import Job

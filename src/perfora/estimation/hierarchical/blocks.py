@@ -3,13 +3,13 @@
 from collections.abc import Callable, Collection
 from functools import cache
 
-from perfora.elasticity.kinds import Parts
-from perfora.elasticity.solid import Solid
 from perfora.estimation.hierarchical.enriched_space import EnrichedSpace, ProlongedSolution
 from perfora.estimation.hierarchical.indicators import CellIndicators, estimate_cells
 from perfora.estimation.hierarchical.parts import divided
 from perfora.estimation.hierarchical.sampling import PART, Choice
 from perfora.estimation.singularities.zones import Singularities
+from perfora.fem.block_classes import Parts
+from perfora.physics.problem.solid import Solid
 from perfora.runtime.arrays import Floats, Ints
 
 type Prolongation = Callable[[EnrichedSpace, int, Floats], ProlongedSolution]
@@ -19,7 +19,7 @@ type Prolongation = Callable[[EnrichedSpace, int, Floats], ProlongedSolution]
 def everything(solid: Solid, but: Collection[int] = ()) -> Choice:
     """All parts of the rank's blocks, except those with some numbers."""
     parts = cache(lambda mesh: [(cells, 1.0) for cells in divided(mesh, PART)])
-    return {i: parts(b.mesh) for i, b in enumerate(solid.share.blocks) if b.number not in but}
+    return {i: parts(b.mesh) for i, b in enumerate(solid.local_mesh.blocks) if b.number not in but}
 
 
 def estimate_blocks(
@@ -34,12 +34,14 @@ def estimate_blocks(
     with solid.team.together():
         for (index, _), group in solid.team.each("Estimating the error", groups.items()):
             places = [place for place, _, _ in group]
-            space = EnrichedSpace(solid, solid.batches[index].kind, group[0][1])
+            space = EnrichedSpace(solid, solid.batches[index].block_class, group[0][1])
             solutions = [prolong(space, p, field[index][:, solid.homes[p][1]]) for p in places]
-            surveys = estimate_cells(space, solutions, solid.share.corners[places], singularities)
+            surveys = estimate_cells(
+                space, solutions, solid.local_mesh.corners[places], singularities
+            )
             for (place, cells, weight), own in zip(group, surveys, strict=True):
                 found[place].append((cells, weight, own))
-    blocks = solid.share.blocks
+    blocks = solid.local_mesh.blocks
     return {
         blocks[p].number: CellIndicators.joined(len(blocks[p].mesh.cells), found[p]) for p in found
     }

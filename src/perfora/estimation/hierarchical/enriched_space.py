@@ -7,20 +7,20 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from perfora.elasticity.kinds import Kind
-from perfora.elasticity.loads import LoadVectors
-from perfora.elasticity.solid import Solid
-from perfora.elasticity.supports import prescribed
-from perfora.elasticity.warmth import Warmth
 from perfora.estimation.hierarchical.parts import Part
 from perfora.estimation.hierarchical.stars import degree_of
-from perfora.geometry.blocks import BlockMesh
-from perfora.geometry.elements import Element
-from perfora.geometry.naming import matches, set_names
-from perfora.geometry.orders import raised, skin_nodes
+from perfora.fem.block_classes import BlockClass
+from perfora.fem.constraints import prescribed
+from perfora.geometry.mesh.blocks import BlockMesh
+from perfora.geometry.mesh.elements import Element
+from perfora.geometry.mesh.naming import matches, set_names
+from perfora.geometry.mesh.orders import curved_facet_nodes, raised
+from perfora.physics.elasticity.thermal_strain import ThermalStrain
+from perfora.physics.problem.loads import LoadVectors
+from perfora.physics.problem.solid import Solid
 from perfora.runtime.arrays import Floats, Ints, Mask
 
-_LEAST_JACOBIAN = 0.1  # Of that before a cell is bent to the skin.
+_LEAST_JACOBIAN = 0.1  # Of that before a cell is bent to the exact boundary.
 _HALVINGS = 3
 
 
@@ -33,7 +33,7 @@ class ProlongedSolution:
         lift: what the supports prescribe beyond that.
         forces: the loads.
         plain, plain_forces: the solution and the loads on the mesh's own shape.
-        warmth: on the true shape, if there is a temperature.
+        thermal_strain: on the true shape, if there is a temperature.
         surplus: (k,), twice the energy of the thermal strain that the mesh's shape adds.
     """
 
@@ -42,7 +42,7 @@ class ProlongedSolution:
     forces: Floats
     plain: Floats
     plain_forces: Floats
-    warmth: Warmth | None
+    thermal_strain: ThermalStrain | None
     surplus: Floats
 
     @property
@@ -60,13 +60,13 @@ class EnrichedSpace:
         fixed, shared: the unknowns that supports hold, and the nodes that other cells hold too.
     """
 
-    def __init__(self, solid: Solid, kind: Kind, cells: Ints) -> None:
-        self._solid, self.part = solid, Part.of(kind.mesh, cells)
-        self.materials = kind.materials[cells]
+    def __init__(self, solid: Solid, block_class: BlockClass, cells: Ints) -> None:
+        self._solid, self.part = solid, Part.of(block_class.mesh, cells)
+        self.materials = block_class.materials[cells]
         self.moduli, own = solid.moduli[self.materials], self.part.mesh
         self.anisotropy = solid.anisotropy[self.materials, None]
         self.plain = plain = raised(own, own.element.order + 1)
-        offsets, self.short = _to_skin(plain)
+        offsets, self.short = _to_exact_boundary(plain)
         self.mesh = replace(plain, points=plain.points + offsets)
         self.bent = np.flatnonzero(offsets.any(axis=1)[plain.cells].any(axis=1))
 
@@ -78,13 +78,13 @@ class EnrichedSpace:
         self._sources, self._weights = self.part.nodes[own.cells[cell]], base.values(at)[node]
         self._moved = moved = np.flatnonzero(offsets.any(axis=1))
         slopes = base.slopes(at)[node[moved]]
-        jacobians = kind.mesh.points[self._sources[moved]].swapaxes(1, 2) @ slopes
+        jacobians = block_class.mesh.points[self._sources[moved]].swapaxes(1, 2) @ slopes
         self._onward = (slopes @ np.linalg.solve(jacobians, offsets[moved, :, None]))[:, :, 0]
 
-        marks = np.zeros((len(kind.mesh.points), base.dimension + 1), dtype=bool)
-        marks[kind.interface] = np.column_stack([kind.fixed, kind.holders > 1])
-        if own is not kind.mesh:
-            marks[np.delete(kind.mesh.cells, cells, axis=0), -1] = True
+        marks = np.zeros((len(block_class.mesh.points), base.dimension + 1), dtype=bool)
+        marks[block_class.interface] = np.column_stack([block_class.fixed, block_class.holders > 1])
+        if own is not block_class.mesh:
+            marks[np.delete(block_class.mesh.cells, cells, axis=0), -1] = True
         bits = marks @ 2 ** np.arange(marks.shape[1])
         common = np.bitwise_and.reduce(
             np.where(np.abs(self._weights) > 1e-9, bits[self._sources], -1), axis=1
@@ -113,33 +113,37 @@ class EnrichedSpace:
 
     def prolonged(self, place: int, displacement: Floats, loads: LoadVectors) -> ProlongedSolution:
         """For one of the rank's blocks, and its displacement (unknowns, k)."""
-        share, (plain, start) = self._solid.share, self.carried(displacement)
+        local_mesh, (plain, start) = self._solid.local_mesh, self.carried(displacement)
         lift = np.zeros_like(start)
         if len(nodes := np.flatnonzero(self.fixed.any(axis=1))):
             nearest = self._sources[nodes, self._weights[nodes].argmax(axis=1)]
             fixed = self.fixed[nodes]
-            held = np.where(fixed, self._solid.held[share.blocks[place].number][nearest], -1)
+            held = np.where(fixed, self._solid.held[local_mesh.blocks[place].number][nearest], -1)
             here, there = (
-                prescribed(self._solid.supports, held, share.corners[place] + mesh.points[nodes])
+                prescribed(
+                    self._solid.supports, held, local_mesh.corners[place] + mesh.points[nodes]
+                )
                 for mesh in (self.plain, self.mesh)
             )
             lift[nodes] = fixed[:, :, None] * (here[:, :, None] - plain[nodes])
             moved = plain[nodes] + (there - here)[:, :, None]
             start[nodes] = np.where(fixed[:, :, None], moved, start[nodes])
-        forces, thermal, warmth = true = self._loaded(place, self.mesh, loads)
+        forces, thermal, thermal_strain = true = self._loaded(place, self.mesh, loads)
         own = self._loaded(place, self.plain, loads) if len(self.bent) else true
-        return ProlongedSolution(start, lift, forces, plain, own[0], warmth, own[1] - thermal)
+        return ProlongedSolution(
+            start, lift, forces, plain, own[0], thermal_strain, own[1] - thermal
+        )
 
     def _loaded(
         self, place: int, mesh: BlockMesh, loads: LoadVectors
-    ) -> tuple[Floats, Floats, Warmth | None]:
+    ) -> tuple[Floats, Floats, ThermalStrain | None]:
         """All the forces, twice the energy of the thermal strain, and that strain."""
         forces = loads.on(place, mesh, self.part.cells, self.part.facets)
-        if not loads.heat:
+        if not loads.thermal_loads:
             return forces, np.zeros(loads.columns), None
-        warmth = loads.heat.on(place, mesh, self.part.cells)
-        thermal, moments = warmth.forces(mesh.points, mesh.cells, degree_of(mesh.element))
-        return forces + thermal, moments[2], warmth
+        thermal_strain = loads.thermal_loads.on(place, mesh, self.part.cells)
+        thermal, moments = thermal_strain.forces(mesh.points, mesh.cells, degree_of(mesh.element))
+        return forces + thermal, moments[2], thermal_strain
 
 
 def caution(element: Element, points: Floats, cells: Ints) -> Floats:
@@ -154,13 +158,13 @@ def caution(element: Element, points: Floats, cells: Ints) -> Floats:
     return np.where(bows > 1e-6 * np.ptp(points, axis=1).max(axis=1), 2.0, 1.0)
 
 
-def _to_skin(mesh: BlockMesh) -> tuple[Floats, Ints]:
-    """How far each node moves towards the skin, and the cells that are held back."""
+def _to_exact_boundary(mesh: BlockMesh) -> tuple[Floats, Ints]:
+    """How far each node moves towards the exact boundary, and the cells that are held back."""
     offsets, element = np.zeros(mesh.points.shape), mesh.element
-    if mesh.skin is None or not len(mesh.skin.corners):
+    if mesh.exact_boundary is None or not len(mesh.exact_boundary.corners):
         return offsets, np.zeros(0, dtype=int)
-    nodes = skin_nodes(mesh)
-    wanted = mesh.skin.at(element.facet) - mesh.points[nodes]
+    nodes = curved_facet_nodes(mesh)
+    wanted = mesh.exact_boundary.at(element.facet) - mesh.points[nodes]
     wanted[np.abs(wanted).max(axis=2) < 1e-12 * np.ptp(mesh.points)] = 0
     offsets[nodes] = wanted
     rows = np.flatnonzero(offsets.any(axis=1)[mesh.cells].any(axis=1))

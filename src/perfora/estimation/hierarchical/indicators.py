@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from perfora.elasticity.stress import elastic_energies, squared_von_mises
 from perfora.estimation.hierarchical.enriched_space import EnrichedSpace, ProlongedSolution, caution
 from perfora.estimation.hierarchical.stars import cell_matrices, relax
 from perfora.estimation.singularities.slow_corners import understatement
 from perfora.estimation.singularities.zones import Singularities
-from perfora.geometry.elements import simplex
+from perfora.geometry.mesh.elements import simplex
+from perfora.physics.elasticity.stress import elastic_energies, squared_von_mises
 from perfora.runtime.arrays import Floats, Ints, Mask
 from perfora.runtime.compiled import add_rows
 
@@ -96,10 +96,10 @@ def estimate_cells(
 
     at = simplex(element.dimension, 1 if element.order == 2 else element.order).nodes
     both = np.concatenate([start + error, error], axis=2)
-    if warmth := solutions[0].warmth:  # The error has no thermal strain.
-        rises = [solution.warmth.rises for solution in solutions if solution.warmth]
-        warmth = warmth.beside(*rises[1:], *map(np.zeros_like, rises))
-    stresses = squared_von_mises(element, mesh.points, mesh.cells, moduli, both, at, warmth)
+    if thermal_strain := solutions[0].thermal_strain:  # The error has no thermal strain.
+        rises = [solution.thermal_strain.rises for solution in solutions if solution.thermal_strain]
+        thermal_strain = thermal_strain.beside(*rises[1:], *map(np.zeros_like, rises))
+    stresses = squared_von_mises(element, mesh.points, mesh.cells, moduli, both, at, thermal_strain)
     maxima, corrections = np.split(np.sqrt(stresses), 2, axis=2)
     corrections *= caution(element, mesh.points, mesh.cells)[:, None, None]
     corrections[space.short] += _SHORTFALL * maxima[space.short]
@@ -155,9 +155,9 @@ def _of_short_cells(
     """(cells, k): twice the elastic energy in the cells that cannot follow the true shape."""
     mesh, cells, parts = space.mesh, space.mesh.cells[space.short], []
     for solution in solutions:
-        if solution.warmth and len(cells):
-            warmth = solution.warmth[space.short]
-            parts.append(2 * elastic_energies(mesh.points, cells, solution.start, warmth))
+        if solution.thermal_strain and len(cells):
+            thermal_strain = solution.thermal_strain[space.short]
+            parts.append(2 * elastic_energies(mesh.points, cells, solution.start, thermal_strain))
         else:
             parts.append(_energies(matrices[space.short], cells, solution.start))
     return np.hstack(parts)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from perfora.geometry.blocks import BlockMesh
+from perfora.geometry.mesh.blocks import BlockMesh
 from perfora.runtime.arrays import Ints
 
 

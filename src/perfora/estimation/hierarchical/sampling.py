@@ -6,12 +6,12 @@ error, at even steps, so the choice is the same on any number of ranks.
 
 import numpy as np
 
-from perfora.elasticity.heat import Heat
-from perfora.elasticity.kinds import Parts
-from perfora.elasticity.solid import Solid
-from perfora.elasticity.stress import Peaks, piece_stresses
 from perfora.estimation.hierarchical.parts import divided
 from perfora.estimation.singularities.zones import Singularities
+from perfora.fem.block_classes import Parts
+from perfora.physics.elasticity.stress import Peaks, piece_stresses
+from perfora.physics.elasticity.thermal_loads import ThermalLoads
+from perfora.physics.problem.solid import Solid
 from perfora.runtime.arrays import Floats, Ints
 
 PART = 2500
@@ -25,28 +25,34 @@ type Choice = dict[int, list[tuple[Ints, float]]]
 
 
 def sample(
-    solid: Solid, field: Parts, heat: Heat | None, peaks: Peaks, singularities: Singularities
+    solid: Solid,
+    field: Parts,
+    thermal_loads: ThermalLoads | None,
+    peaks: Peaks,
+    singularities: Singularities,
 ) -> tuple[Choice, Floats]:
     """Also the highest stress (k,) in the cells that are left out on this rank. Collective."""
-    share, team = solid.share, solid.team
+    local_mesh, team = solid.local_mesh, solid.team
 
     def stresses(place: int) -> tuple[Floats, Floats]:
         """Of a block's cells (cells, k), squared: away from singular points, and anywhere."""
         index, member = solid.homes[place]
-        kind = solid.batches[index].kind
-        warmth = heat.on(place) if heat else None
-        squares = clear = piece_stresses(solid, kind, field[index][:, member], warmth)
+        block_class = solid.batches[index].block_class
+        thermal_strain = thermal_loads.on(place) if thermal_loads else None
+        squares = clear = piece_stresses(
+            solid, block_class, field[index][:, member], thermal_strain
+        )
         if near[place]:
-            points = share.corners[place] + kind.mesh.piece_centres()
+            points = local_mesh.corners[place] + block_class.mesh.piece_centres()
             clear = squares * np.isinf(singularities.distances(points, singularities.radius))
-        shape = len(kind.mesh.cells), -1, squares.shape[1]
+        shape = len(block_class.mesh.cells), -1, squares.shape[1]
         return clear.reshape(shape).max(axis=1), squares.reshape(shape).max(axis=1)
 
-    near, clear = singularities.near(*share.bounds), peaks.by_block**2
+    near, clear = singularities.near(*local_mesh.bounds), peaks.by_block**2
     for place in np.flatnonzero(near).tolist():
         clear[place] = stresses(place)[0].max(axis=0)
-    numbers = np.array([block.number for block in share.blocks], dtype=int)
-    counts = np.array([len(block.mesh.cells) for block in share.blocks], dtype=float)
+    numbers = np.array([block.number for block in local_mesh.blocks], dtype=int)
+    counts = np.array([len(block.mesh.cells) for block in local_mesh.blocks], dtype=float)
     table = np.array([clear, peaks.by_block**2, peaks.mean_squares * counts[:, None]])
     tables = team.comm.gather((numbers, counts, table))
     size, each, drawn = team.on_root(lambda: _drawn_blocks(tables or [], solid.grid.dimension))
@@ -55,7 +61,7 @@ def sample(
     choice: Choice = {}
     unseen = clear[weights == 0].max(axis=0, initial=0)
     for place in np.flatnonzero(weights).tolist():
-        parts, within = divided(share.blocks[place].mesh, size), np.ones(1)
+        parts, within = divided(local_mesh.blocks[place].mesh, size), np.ones(1)
         if len(parts) > 1:
             away, anywhere = stresses(place)
             figures = [[away[p].max(0), anywhere[p].max(0), anywhere[p].sum(0)] for p in parts]

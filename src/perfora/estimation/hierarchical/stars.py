@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from perfora.elasticity.materials import SHORT, VOIGT
-from perfora.geometry.elements import Element
+from perfora.geometry.mesh.elements import Element
+from perfora.physics.elasticity.materials import SHORT, VOIGT
 from perfora.runtime.arrays import Floats, Ints, Mask
 from perfora.runtime.compiled import compiled
 

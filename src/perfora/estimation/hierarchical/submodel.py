@@ -5,19 +5,19 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from perfora.elasticity.kinds import Parts
-from perfora.elasticity.loads import LoadVectors
-from perfora.elasticity.materials import anisotropy, hooke
-from perfora.elasticity.solid import Solid
-from perfora.elasticity.stress import squared_von_mises
-from perfora.elasticity.warmth import Warmth
 from perfora.estimation.hierarchical.enriched_space import EnrichedSpace, caution
 from perfora.estimation.hierarchical.indicators import assembled, wariness
 from perfora.estimation.hierarchical.stars import cell_matrices, relax
 from perfora.estimation.singularities.slow_corners import understatement
 from perfora.estimation.singularities.zones import Singularities
-from perfora.geometry.elements import Element, diameters, simplex
-from perfora.geometry.naming import node_names
+from perfora.fem.block_classes import Parts
+from perfora.geometry.mesh.elements import Element, diameters, simplex
+from perfora.geometry.mesh.naming import node_names
+from perfora.physics.elasticity.materials import anisotropy, hooke
+from perfora.physics.elasticity.stress import squared_von_mises
+from perfora.physics.elasticity.thermal_strain import ThermalStrain
+from perfora.physics.problem.loads import LoadVectors
+from perfora.physics.problem.solid import Solid
 from perfora.runtime.arrays import Floats, Ints, Mask
 
 _SOLVED, _READ = 1.6, 0.6  # In sizes of a site: where stars are solved, and cells are read.
@@ -72,12 +72,15 @@ class _Piece:
     lift: Floats
     forces: Floats
     fixed: Mask
-    warmth: Warmth | None
+    thermal_strain: ThermalStrain | None
 
     @classmethod
     def joined(cls, pieces: list["_Piece"]) -> "_Piece":
-        *parts, warmths = zip(*(vars(piece).values() for piece in pieces), strict=True)
-        values: list = [*map(np.concatenate, parts), warmths[0] and Warmth.joined(warmths)]
+        *parts, thermal_strains = zip(*(vars(piece).values() for piece in pieces), strict=True)
+        values: list = [
+            *map(np.concatenate, parts),
+            thermal_strains[0] and ThermalStrain.joined(thermal_strains),
+        ]
         return cls(*values)
 
 
@@ -89,7 +92,7 @@ def solve_submodels(
     singularities: Singularities,
 ) -> list[Submodel]:
     """Collective."""
-    team, (lower, upper) = solid.team, solid.share.bounds
+    team, (lower, upper) = solid.team, solid.local_mesh.bounds
     outgoing: dict[int, dict[int, list[_Piece]]] = {}
     with team.together():
         for number, site in enumerate(sites):
@@ -101,7 +104,7 @@ def solve_submodels(
     for arrived in team.exchange(outgoing).values():
         for number, some in arrived.items():
             pieces.setdefault(number, []).extend(some)
-    element = simplex(solid.grid.dimension, solid.share.element.order + 1)
+    element = simplex(solid.grid.dimension, solid.local_mesh.element.order + 1)
     with team.together():
         own = {n: _view(element, sites[n], some, singularities) for n, some in pieces.items()}
     submodels = {n: view for some in team.comm.allgather(own) for n, view in some.items()}
@@ -109,18 +112,18 @@ def solve_submodels(
 
 
 def _cut(solid: Solid, place: int, site: Site, loads: LoadVectors, field: Parts) -> _Piece | None:
-    (index, member), corner = solid.homes[place], solid.share.corners[place]
+    (index, member), corner = solid.homes[place], solid.local_mesh.corners[place]
     batch = solid.batches[index]
-    flat = batch.kind.mesh.linear
+    flat = batch.block_class.mesh.linear
     rows = np.flatnonzero(_within(corner + flat.points, site, _SOLVED)[flat.cells].any(axis=1))
     if not len(rows):
         return None
-    space = EnrichedSpace(solid, batch.kind, rows)
+    space = EnrichedSpace(solid, batch.block_class, rows)
     solution, mesh = space.prolonged(place, field[index][:, member], loads), space.mesh
     cells, vertices = mesh.cells, batch.node_names(flat.cells[rows], np.array([member]))
     copies = np.bincount(cells.ravel())[cells][:, :, None]
     return _Piece(
-        np.column_stack([np.full(len(rows), solid.share.blocks[place].number), rows]),
+        np.column_stack([np.full(len(rows), solid.local_mesh.blocks[place].number), rows]),
         node_names(vertices[:, :, 0], mesh.element),
         corner + mesh.points[cells],
         space.moduli,
@@ -128,8 +131,10 @@ def _cut(solid: Solid, place: int, site: Site, loads: LoadVectors, field: Parts)
         solution.lift[cells, :, site.column],
         solution.forces[cells, :, site.column] / copies,
         space.fixed[cells],
-        solution.warmth
-        and replace(solution.warmth, rises=solution.warmth.rises[:, :, [site.column]]),
+        solution.thermal_strain
+        and replace(
+            solution.thermal_strain, rises=solution.thermal_strain.rises[:, :, [site.column]]
+        ),
     )
 
 
@@ -159,14 +164,16 @@ def _view(
     holds = depths >= min(depths.max(), 0) - 1e-6
     read = np.flatnonzero(holds | _within(corners, site, _READ).any(axis=1))
     both = np.concatenate([start + error, error], axis=2)
-    warmth = whole.warmth and whole.warmth.beside(np.zeros_like(whole.warmth.rises))
+    thermal_strain = whole.thermal_strain and whole.thermal_strain.beside(
+        np.zeros_like(whole.thermal_strain.rises)
+    )
 
     def is_clear(places: Floats) -> Mask:
         return singularities.nearest(places, site.column, singularities.radius)[1] < 0
 
     def sampled(rows: Ints, at: Floats) -> tuple[Floats, Floats]:
         """The stresses (cells, q, 2) of the solution and of its change, and their places."""
-        moduli, warm = whole.moduli[rows], warmth[rows] if warmth else None
+        moduli, warm = whole.moduli[rows], thermal_strain[rows] if thermal_strain else None
         squares = squared_von_mises(element, points, apart[rows], moduli, both, at, warm)
         places = element.values(at) @ whole.points[rows]
         return np.sqrt(squares) * is_clear(places)[:, :, None], places
@@ -197,8 +204,8 @@ def _view(
     stress = hooke(
         nodal.T @ element.gradients(points, apart[[cell]], at)[0][0, 0], whole.moduli[cell]
     )
-    if warmth:
-        stress -= warmth[[int(cell)]].relief(at)[0, 0, 0]
+    if thermal_strain:
+        stress -= thermal_strain[[int(cell)]].relief(at)[0, 0, 0]
     values = found[maxima.argmax()], element.values(at)[0] @ nodal, stress
     return Submodel(whole.homes[read], maxima, corrections, sizes, shifts, holds[read], *values)
 

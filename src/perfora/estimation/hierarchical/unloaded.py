@@ -4,7 +4,7 @@ import numpy as np
 
 from perfora.estimation.hierarchical.enriched_space import EnrichedSpace, ProlongedSolution
 from perfora.estimation.hierarchical.indicators import assembled
-from perfora.geometry.blocks import BlockMesh
+from perfora.geometry.mesh.blocks import BlockMesh
 from perfora.runtime.arrays import Floats
 
 

@@ -10,10 +10,6 @@ from collections.abc import Iterator
 import numpy as np
 
 from perfora.case.schema import Support
-from perfora.elasticity.heat import Heat
-from perfora.elasticity.loads import LoadVectors
-from perfora.elasticity.solid import Solid
-from perfora.elasticity.supports import held_components
 from perfora.estimation.singularities import zones
 from perfora.estimation.singularities.exponents import stress_powers
 from perfora.estimation.singularities.logarithms import contradictions, usual_strains
@@ -30,6 +26,10 @@ from perfora.estimation.singularities.wedges import (
     zone_angles,
 )
 from perfora.estimation.singularities.zones import Singularities
+from perfora.fem.constraints import held_components
+from perfora.physics.elasticity.thermal_loads import ThermalLoads
+from perfora.physics.problem.loads import LoadVectors
+from perfora.physics.problem.solid import Solid
 from perfora.runtime.arrays import Floats, Mask
 
 # The least turn that is a corner where facets may stand for a curve, and between materials.
@@ -49,7 +49,7 @@ def find_singularities(
         pushing: (supports, k), which exert a force worth the name.
     """
     d, columns = solid.grid.dimension, loads.columns
-    turn = FLAT if solid.share.knows_its_shape else _TURN_OF_FACETS
+    turn = FLAT if solid.local_mesh.knows_its_shape else _TURN_OF_FACETS
     found: list[_Found] = [(np.zeros((0, d - 1, d)), 0, np.zeros((0, columns), dtype=bool))]
     sides = boundary_sides(solid, loads)
     usual = usual_strains(solid, loads, sides)
@@ -61,8 +61,8 @@ def find_singularities(
     if angles := material_angles(solid):
         ends = _corners_between(angles, solid, heated=False)[0]
         found.append((ends, zones.MATERIALS, np.ones((len(ends), columns), dtype=bool)))
-    if loads.heat:
-        found += _between_zones(solid, loads.heat)
+    if loads.thermal_loads:
+        found += _between_zones(solid, loads.thermal_loads)
     if vertices := held_vertices(solid):
         found += _at_points(vertices, pushing)
     found = [part for some in solid.team.comm.allgather(found) for part in some]
@@ -174,12 +174,12 @@ def _varies(support: Support) -> bool:
     return any(isinstance(value, str) for value in held_components(support, 3).values())
 
 
-def _between_zones(solid: Solid, heat: Heat) -> Iterator[_Found]:
+def _between_zones(solid: Solid, thermal_loads: ThermalLoads) -> Iterator[_Found]:
     """A jump in the thermal strain acts as a pressure on the surface between two zones.
 
     The stress is unbounded where that has a corner or ends, unless it ends square to a mirror.
     """
-    alone = [heat.column(column) for column in range(len(heat.heated))]
+    alone = [thermal_loads.column(column) for column in range(len(thermal_loads.heated))]
     layouts = [own.layout if own else () for own in alone]
     for layout, own in dict(zip(layouts, alone, strict=True)).items():
         if own and layout and (table := zone_angles(solid, own.zones)):

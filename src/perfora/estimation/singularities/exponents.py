@@ -7,7 +7,7 @@ unbounded if one has a real part between 0 and 1.
 import numpy as np
 from numpy.polynomial import legendre
 
-from perfora.elasticity.materials import VOIGT, stiffnesses
+from perfora.physics.elasticity.materials import VOIGT, stiffnesses
 from perfora.runtime.arrays import Floats, Mask
 
 _DEGREE = 8

@@ -9,11 +9,11 @@ meets them, which no mesh tells from an unbounded one.
 import numpy as np
 from mpi4py import MPI
 
-from perfora.elasticity.loads import LoadVectors
-from perfora.elasticity.materials import VOIGT, anisotropy, expansions, stiffnesses
-from perfora.elasticity.solid import Solid
-from perfora.elasticity.supports import prescribed
 from perfora.estimation.singularities.wedges import Table
+from perfora.fem.constraints import prescribed
+from perfora.physics.elasticity.materials import VOIGT, anisotropy, expansions, stiffnesses
+from perfora.physics.problem.loads import LoadVectors
+from perfora.physics.problem.solid import Solid
 from perfora.runtime.arrays import Floats, Ints, Mask
 
 # As shares of the gradient that one side needs: a contradiction that counts, and what is huge.

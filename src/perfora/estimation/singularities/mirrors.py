@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from perfora.elasticity.materials import VOIGT, expansions, stiffnesses, strain_of
-from perfora.elasticity.solid import Solid
+from perfora.physics.elasticity.materials import VOIGT, expansions, stiffnesses, strain_of
+from perfora.physics.problem.solid import Solid
 from perfora.runtime.arrays import Floats, Ints, Mask
 
 _SKEW = 1e-3  # The relative change in a mirror that counts as none.

@@ -10,15 +10,15 @@ from itertools import combinations
 
 import numpy as np
 
-from perfora.elasticity.kinds import Batch, Kind
-from perfora.elasticity.loads import LoadVectors
-from perfora.elasticity.solid import Solid
-from perfora.elasticity.supports import prescribed
-from perfora.geometry.blocks import BlockMesh
-from perfora.geometry.elements import corner_pairs
-from perfora.geometry.naming import set_names
-from perfora.geometry.shape import true_facets
+from perfora.fem.block_classes import Batch, BlockClass
+from perfora.fem.constraints import prescribed
+from perfora.geometry.mesh.blocks import BlockMesh
+from perfora.geometry.mesh.elements import corner_pairs
+from perfora.geometry.mesh.naming import set_names
+from perfora.geometry.mesh.shape import true_facets
 from perfora.parallel.team import Team
+from perfora.physics.problem.loads import LoadVectors
+from perfora.physics.problem.solid import Solid
 from perfora.runtime.arrays import Floats, Ints
 from perfora.runtime.remembering import remembered
 
@@ -40,8 +40,8 @@ def boundary_sides(solid: Solid, loads: LoadVectors) -> Table | None:
 
     def tables() -> Iterable[Table]:
         for batch in solid.batches:
-            if len((mesh := batch.kind.mesh).facets):
-                acted = batch.kind.fixed.any() | loads.touch(batch.members)
+            if len((mesh := batch.block_class.mesh).facets):
+                acted = batch.block_class.fixed.any() | loads.touch(batch.members)
                 if not acted.all():
                     yield _placed(
                         solid, batch, np.flatnonzero(~acted), _turning(mesh), loads, False
@@ -62,7 +62,7 @@ def material_angles(solid: Solid) -> Table | None:
 
     def tables() -> Iterable[Table]:
         for batch in solid.batches if labels.any() else ():
-            table = _angles(batch.kind, labels[batch.kind.materials])
+            table = _angles(batch.block_class, labels[batch.block_class.materials])
             yield _spread(solid, batch, np.arange(len(batch.members)), table)
 
     return _by_ridge(solid.team, tables())
@@ -75,7 +75,9 @@ def zone_angles(solid: Solid, zones: Callable[[int], Ints]) -> Table | None:
     def tables() -> Iterable[Table]:
         for batch in solid.batches:
             for member, place in enumerate(batch.members.tolist()):
-                table = _angles(batch.kind, zones(place) + labels[batch.kind.materials])
+                table = _angles(
+                    batch.block_class, zones(place) + labels[batch.block_class.materials]
+                )
                 yield _spread(solid, batch, np.array([member]), table)
 
     return _by_ridge(solid.team, tables())
@@ -90,8 +92,8 @@ def held_vertices(solid: Solid) -> Table | None:
     ``covered``. Collective."""
 
     def tables() -> Iterable[Table]:
-        for batch in (batch for batch in solid.batches if batch.kind.fixed.any()):
-            mesh = batch.kind.mesh
+        for batch in (batch for batch in solid.batches if batch.block_class.fixed.any()):
+            mesh = batch.block_class.mesh
             for member, number in enumerate(batch.numbers):
                 held = solid.held[number]
                 covered = np.zeros(held.shape, dtype=bool)
@@ -121,10 +123,10 @@ def _sides(mesh: BlockMesh) -> Table:
     ends = np.array(list(combinations(range(d), d - 1)))
     at = np.eye(d)[ends].mean(axis=1)[:, 1:]
     normals = -mesh.inward_normals(np.arange(len(mesh.facets)), at)
-    if mesh.skin is not None:
+    if mesh.exact_boundary is not None:
         rows, points = true_facets(mesh)
         nodes = np.arange(points.size // d).reshape(points.shape[:2])
-        true = mesh.skin.element.normals(points.reshape(-1, d), nodes, at)
+        true = mesh.exact_boundary.element.normals(points.reshape(-1, d), nodes, at)
         normals[rows] = true * np.sign(np.sum(true * normals[rows], axis=2, keepdims=True))
     normals = unit(normals).reshape(-1, d)
     corners = mesh.facets[:, :d]
@@ -154,7 +156,7 @@ def _placed(
 ) -> Table:
     """The sides of some members. One on which supports or loads have `acted` comes alone."""
     table = _spread(solid, batch, members, sides)
-    table["material"] = batch.kind.materials[table.pop("cell")]
+    table["material"] = batch.block_class.materials[table.pop("cell")]
     points, place = table["ends"].mean(axis=1), batch.members[members[0]]
     table["support"] = np.full(points.shape, -1)
     table["traction"] = np.zeros((*points.shape, loads.columns), dtype=np.float32)
@@ -162,9 +164,11 @@ def _placed(
     if acted:
         table["traction"][:] = loads.tractions(place, sides["facet"], points, -sides["normal"])
     if (held := solid.held.get(batch.numbers[members[0]])) is not None:
-        table["support"][:] = held[batch.kind.mesh.facets[sides["facet"]]].min(axis=1)
-        if loads.heat:
-            table["rise"][:] = _rises(batch.kind.mesh, sides, loads.heat.on(place).rises)
+        table["support"][:] = held[batch.block_class.mesh.facets[sides["facet"]]].min(axis=1)
+        if loads.thermal_loads:
+            table["rise"][:] = _rises(
+                batch.block_class.mesh, sides, loads.thermal_loads.on(place).rises
+            )
     return table | {"value": prescribed(solid.supports, table["support"], points)}
 
 
@@ -175,8 +179,8 @@ def _rises(mesh: BlockMesh, sides: Table, nodal: Floats) -> Floats:
     return np.einsum("sn,snk->sk", mesh.element.values(on_ridge[:, 1:]), nodal[sides["cell"]])
 
 
-def _angles(kind: Kind, labels: Ints) -> Table:
-    mesh, d = kind.mesh.linear, kind.mesh.element.dimension
+def _angles(block_class: BlockClass, labels: Ints) -> Table:
+    mesh, d = block_class.mesh.linear, block_class.mesh.element.dimension
     pairs = corner_pairs(d + 1)
     ends = np.array([np.delete(np.arange(d + 1), pair) for pair in pairs])
     inward = unit(mesh.element.gradients(mesh.points, mesh.cells, mesh.element.centre)[0][:, 0])
@@ -186,22 +190,25 @@ def _angles(kind: Kind, labels: Ints) -> Table:
     codes = ridge * (labels.max() + 1) + labels
     _, first, entry = np.unique(codes, return_index=True, return_inverse=True)
     table: Table = {"ridge": ridges[first], "label": labels[first]}
-    table["material"] = kind.materials[first // len(pairs)]
+    table["material"] = block_class.materials[first // len(pairs)]
     table["angle"] = np.bincount(entry, angles)
     normals = inward[:, pairs].sum(axis=2).reshape(-1, d)  # Those between two cells cancel.
     table["inward"] = np.column_stack([np.bincount(entry, part) for part in normals.T])
     table["held"] = np.column_stack(
-        [np.isin(table["ridge"], kind.interface[fixed]).all(axis=1) for fixed in kind.fixed.T]
+        [
+            np.isin(table["ridge"], block_class.interface[fixed]).all(axis=1)
+            for fixed in block_class.fixed.T
+        ]
     )
-    shared = np.isin(table["ridge"], kind.interface[kind.holders > 1]).all(axis=1)
+    shared = np.isin(table["ridge"], block_class.interface[block_class.holders > 1]).all(axis=1)
     return _rows(table, shared | (np.bincount(ridge[first]) > 1)[ridge[first]])
 
 
 def _spread(solid: Solid, batch: Batch, members: Ints, table: Table) -> Table:
-    """A kind's table for each of some members, with its ridges named and placed."""
-    ridges, corners = table["ridge"], solid.share.corners[batch.members[members]]
+    """A block class's table for each of some members, with its ridges named and placed."""
+    ridges, corners = table["ridge"], solid.local_mesh.corners[batch.members[members]]
     spread = {key: np.repeat(rows, len(members), axis=0) for key, rows in table.items()}
-    ends = batch.kind.mesh.points[ridges][:, None] + corners[:, None]
+    ends = batch.block_class.mesh.points[ridges][:, None] + corners[:, None]
     spread["name"] = set_names(batch.node_names(ridges, members).swapaxes(1, 2)).ravel()
     return spread | {"ends": ends.reshape(-1, *ends.shape[2:])}
 

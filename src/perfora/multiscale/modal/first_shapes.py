@@ -7,11 +7,11 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from perfora.elasticity.kinds import Kind
-from perfora.elasticity.solid import Solid
+from perfora.fem.block_classes import BlockClass
 from perfora.multiscale.basis import Lumped
-from perfora.multiscale.nodal.copies import Copies, products
 from perfora.parallel.team import Team
+from perfora.physics.problem.solid import Solid
+from perfora.physics.problem.unassembled import UnassembledLayout, products
 from perfora.runtime.arrays import Floats
 
 _MOST_KRYLOV_STEPS = 10
@@ -19,9 +19,9 @@ _SETTLED = 0.03  # The change of the eigenvalues in a step. Lumping makes as lar
 _INDEPENDENT = 1e-9  # The least part of its squared length by which a vector must be new.
 
 
-def coarse_shapes(copies: Copies, lumped: Lumped, motions: Floats, count: int) -> Floats:
+def coarse_shapes(layout: UnassembledLayout, lumped: Lumped, motions: Floats, count: int) -> Floats:
     """Up to `count` of the lowest modes but the free `motions`, by block Lanczos. Collective."""
-    team, drawn = copies.team, _noise(copies.solid, lumped.rows, count, 0)
+    team, drawn = layout.team, _noise(layout.solid, lumped.rows, count, 0)
     latest = np.concatenate([np.zeros((0, count)), *(part.reshape(-1, count) for part in drawn)])
     rigid = _orthonormal(team, lumped.rigid() @ motions, latest[:, :0])
     space, images, earlier = latest[:, :0], latest[:, :0], np.zeros(count)
@@ -36,14 +36,14 @@ def coarse_shapes(copies: Copies, lumped: Lumped, motions: Floats, count: int) -
         earlier, (values, modes) = values, np.linalg.eigh(flexibility + flexibility.T)
         if len(values) > count and np.allclose(earlier[-count:], values[-count:], _SETTLED, 0):
             break
-    return lumped.shapes(space @ modes[:, ::-1][:, :count]) if modes.size else copies.zeros(0)
+    return lumped.shapes(space @ modes[:, ::-1][:, :count]) if modes.size else layout.zeros(0)
 
 
-def random_fields(copies: Copies, count: int, seed: int) -> Floats:
+def random_fields(layout: UnassembledLayout, count: int, seed: int) -> Floats:
     """White noise, which differs between the copies of a node."""
-    rows = {kind: kind.mesh.points.size for kind in copies.solid.kinds}
-    return copies.vector(
-        (part.swapaxes(0, 1) for part in _noise(copies.solid, rows, count, seed)), count
+    rows = {block_class: block_class.mesh.points.size for block_class in layout.solid.block_classes}
+    return layout.vector(
+        (part.swapaxes(0, 1) for part in _noise(layout.solid, rows, count, seed)), count
     )
 
 
@@ -66,8 +66,8 @@ def _orthonormal(team: Team, vectors: Floats, known: Floats) -> Floats:
     return vectors
 
 
-def _noise(solid: Solid, rows: Mapping[Kind, int], count: int, seed: int) -> Iterator[Floats]:
+def _noise(solid: Solid, rows: Mapping[BlockClass, int], count: int, seed: int) -> Iterator[Floats]:
     """(members, rows, count) for each batch."""
     for batch in solid.batches:
         generators = (np.random.default_rng([seed, number]) for number in batch.numbers.tolist())
-        yield np.stack([own.uniform(-1, 1, (rows[batch.kind], count)) for own in generators])
+        yield np.stack([own.uniform(-1, 1, (rows[batch.block_class], count)) for own in generators])

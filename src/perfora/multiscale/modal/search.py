@@ -12,11 +12,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from perfora.multiscale.basis import Basis
-from perfora.multiscale.estimate import ROUNDING
-from perfora.multiscale.modal.falls import Falls
+from perfora.multiscale.modal.eigen_convergence import EigenConvergence
 from perfora.multiscale.modal.first_shapes import coarse_shapes, random_fields
-from perfora.multiscale.modal.inertia import Inertia
-from perfora.multiscale.modal.ritz import RitzSpace
+from perfora.multiscale.modal.lobpcg import RitzSpace
+from perfora.multiscale.modal.mass import MassMatrix
+from perfora.multiscale.online.error_estimate import ROUNDING
 from perfora.runtime.arrays import Floats
 
 _GUARDS, _SCOUTS = 3, 2  # At least.
@@ -49,7 +49,7 @@ class Modes:
 
     Attributes:
         steps: their squared angular frequencies, at the start and after each step.
-        shapes: a vector of `Copies`, orthonormal in energy.
+        shapes: a vector of `UnassembledLayout`, orthonormal in energy.
         errors, floors: what is left in each value, relative: for further steps, and by rounding.
         settled: whether the search came to its end.
     """
@@ -77,25 +77,27 @@ def shapes_held(count: int) -> int:
 
 
 def lowest_modes(
-    basis: Basis, inertia: Inertia, count: int, tolerance: float, budget: Budget
+    basis: Basis, inertia: MassMatrix, count: int, tolerance: float, budget: Budget
 ) -> Modes:
     """`tolerance` is for the frequencies. Collective."""
     search = _Search(basis, inertia, count, tolerance, budget)
-    settled, falls = search.run(), search.falls
+    settled, convergence = search.run(), search.convergence
     shapes = inertia.freed(search.space.shapes(np.arange(count)))
-    return Modes(search.steps, shapes, falls.errors[:count], falls.floors[:count], settled)
+    return Modes(
+        search.steps, shapes, convergence.errors[:count], convergence.floors[:count], settled
+    )
 
 
 class _Search:
     """Its methods are collective."""
 
     def __init__(
-        self, basis: Basis, inertia: Inertia, count: int, tolerance: float, budget: Budget
+        self, basis: Basis, inertia: MassMatrix, count: int, tolerance: float, budget: Budget
     ) -> None:
-        self._basis, self._inertia, self._copies = basis, inertia, basis.fine.copies
+        self._basis, self._inertia, self._layout = basis, inertia, basis.fine.layout
         self._count, self._budget, self._spent = count, budget, 0
         self._lumped, self.space = basis.lump(inertia.masses), RitzSpace(basis, inertia)
-        self.falls, self.steps = Falls(count, 2 * tolerance), list[Floats]()
+        self.convergence, self.steps = EigenConvergence(count, 2 * tolerance), list[Floats]()
 
     def run(self) -> bool:
         """Whether it came to its end."""
@@ -109,7 +111,7 @@ class _Search:
         scouts = 0 if whole else _SCOUTS + size - len(start)
         while True:
             descent = self._send(scouts)
-            self.falls.widen(space.values, ROUNDING * space.softness(), scouts)
+            self.convergence.widen(space.values, ROUNDING * space.softness(), scouts)
             self.steps = self.steps or [space.values[:count]]
             if not self._budget.work or (change := self._settle()) is None:
                 return False
@@ -131,12 +133,12 @@ class _Search:
 
     def _guard(self, size: int) -> None:
         """Fill the space up to this size from the multiscale one."""
-        shapes = coarse_shapes(self._copies, self._lumped, self._inertia.motions, size)
+        shapes = coarse_shapes(self._layout, self._lumped, self._inertia.motions, size)
         self.space.widen(self.space.beyond(shapes) if len(self.space.values) else shapes, size)
 
     def _crowded(self, size: int) -> bool:
         """Whether the guards, which end at this size, lie too close to the wanted modes."""
-        rise = (size / self._count) ** (_OF_WEYL * 2 / self._copies.dimension)
+        rise = (size / self._count) ** (_OF_WEYL * 2 / self._layout.dimension)
         values, clear = self.space.values, np.clip(rise, *_CLEAR)
         return len(values) >= size and values[size - 1] < clear * values[self._count - 1]
 
@@ -152,37 +154,39 @@ class _Search:
 
     def _send(self, scouts: int) -> Floats:
         """Add scouts. Returns as `RitzSpace.widen`."""
-        space, copies = self.space, self._copies
+        space, layout = self.space, self._layout
         # A search that only starts needs none, unless the start is short.
         if not scouts or (not self._budget.work and len(space.values) >= self._count):
             return np.eye(len(space.values))
-        forces = self._inertia.forces(random_fields(copies, scouts, len(space.values)))
-        copies.even(forces)
+        forces = self._inertia.forces(random_fields(layout, scouts, len(space.values)))
+        layout.even(forces)
         descent = space.widen(self._basis.respond(forces))
         if len(space.values) < self._count:  # A tiny mesh: the response lost its highest modes.
-            rough = copies.total(random_fields(copies, self._count, 0))
-            rough[copies.fixed] = 0
+            rough = layout.total(random_fields(layout, self._count, 0))
+            rough[layout.fixed] = 0
             descent = descent @ space.widen(rough)
         return descent
 
     def _settle(self) -> Floats | None:
         """Step until all shapes rest. Returns as `RitzSpace.widen`, or None on giving up."""
-        space, falls, descent = self.space, self.falls, np.eye(len(self.space.values))
-        while falls.unsettled.any():
+        space, convergence, descent = self.space, self.convergence, np.eye(len(self.space.values))
+        while convergence.unsettled.any():
             if len(self.steps) > max(self._budget.steps, 1):
                 return None
-            self._copies.team.progress.pulse(f"Vibration step {len(self.steps)}")
-            if falls.slow:
+            self._layout.team.progress.pulse(f"Vibration step {len(self.steps)}")
+            if convergence.slow:
                 space.mend()
-            aim, before = falls.worst / 4, self._spent  # A step iterates until then.
+            aim, before = convergence.worst / 4, self._spent  # A step iterates until then.
             for _ in range(_MOST_ITERATIONS):
-                self._spent += len(moving := np.flatnonzero(falls.unsettled))
+                self._spent += len(moving := np.flatnonzero(convergence.unsettled))
                 descent = descent @ space.improve(moving)
-                falls.add(space.values)
-                if not falls.unsettled.any() or (falls.worst < aim and falls.scouted):
+                convergence.add(space.values)
+                if not convergence.unsettled.any() or (
+                    convergence.worst < aim and convergence.scouted
+                ):
                     break
             self.steps.append(space.values[: self._count])
-            expected = self._spent + (self._spent - before) * falls.quarterings
-            if falls.slow and falls.unsettled.any() and expected > self._budget.work:
+            expected = self._spent + (self._spent - before) * convergence.quarterings
+            if convergence.slow and convergence.unsettled.any() and expected > self._budget.work:
                 return None
         return descent

@@ -1,1 +1,0 @@
-"""The fine problem: forms, supports, loads, stress and the reference solve."""

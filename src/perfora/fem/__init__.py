@@ -1,0 +1,1 @@
+"""Finite elements with no physics: classes of equal blocks, selections and constraints."""

@@ -1,0 +1,1 @@
+"""Fits a mesh to the regions, conditions and formulas of a case."""

@@ -1,0 +1,1 @@
+"""Elements, the meshes of the blocks, and how they are joined and measured."""

@@ -1,0 +1,1 @@
+"""Bisects a mesh, curves it onto the exact boundary, and cuts it along interfaces."""

@@ -1,0 +1,1 @@
+"""Linear algebra that knows neither a mesh nor a physics."""

@@ -1,0 +1,144 @@
+"""Load cases in reduced coordinates: the offline solution, and the steps that correct it."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from perfora.errors import NOT_FINITE, PerforaError
+from perfora.linalg.dense import ratio
+from perfora.multiscale.basis import Loading
+from perfora.multiscale.cem.coarse import FINAL
+from perfora.multiscale.cem.skeleton import Rest
+from perfora.runtime.arrays import Floats
+
+if TYPE_CHECKING:
+    from perfora.multiscale.cem.space import CondensedBasis
+
+_DIRECTIONS_KEPT = 12
+
+
+@dataclass(frozen=True, eq=False)
+class State:
+    """Displacements of k load cases: their reduced coordinates (size, k), and their rest."""
+
+    vector: Floats
+    rest: Rest
+
+
+class CondensedProblem:
+    """The `Problem` of a condensed basis. Making one is collective.
+
+    Attributes:
+        load: all the loads, in reduced coordinates.
+        rest: that of the exact solution, which each block finds alone. Only steps need it.
+    """
+
+    def __init__(self, basis: "CondensedBasis", loads: Loading, stepping: bool) -> None:
+        self.basis, self._columns, self._care = basis, loads.columns, 1 if stepping else FINAL
+        self._skeleton = skeleton = basis.skeleton
+        broken, self.rest = basis.frames.reduce(loads.body(), loads.columns, stepping)
+        self._surface = None
+        if loads.has_surface:
+            self._surface = basis.frames.reduce(loads.surface(), loads.columns)
+            broken += self._surface[0]
+            for i, (total, part) in enumerate(zip(self.rest, self._surface[1], strict=True)):
+                if part is not None:
+                    self.rest[i] = part if total is None else total + part
+        self.load, self.resultant = skeleton.assemble(broken), skeleton.resultant(broken)
+
+    def start(self) -> State:
+        """The Galerkin solution, on top of the supports' lift and the tractions' correctors."""
+        basis = self.basis
+        if self._surface is None:
+            return State(
+                basis.lift + basis.coarse.solve(self.load, self._care), [None] * len(self.rest)
+            )
+        tractions, rest = self._surface
+        start = basis.relaxed.solve(tractions)
+        left = self.load - self._skeleton.energy(start)
+        return State(basis.lift + start + basis.coarse.solve(left, self._care), rest)
+
+    def steps(self, start: State) -> Iterator[tuple[State, Floats]]:
+        """Flexible conjugate gradients, with the relaxed and the coarse solve as preconditioner.
+
+        The first step also makes each block exact inside, given its interface. That leaves a
+        problem on the interfaces alone, so no later step touches the fine mesh.
+        """
+        basis, skeleton, columns = self.basis, self._skeleton, self._columns
+        frames, inside = basis.frames, basis.rounding.interior(self.load, self.rest)
+        interface = skeleton.free & ~skeleton.bubble
+        rest_energy = self._squared_distance(self.rest, None)
+        gain = self._squared_distance(self.rest, start.rest)
+        vector, residual = start.vector, self.load - frames.energy(start.vector)
+        # Searching along the start as well keeps the error orthogonal to the solution, and so
+        # makes the strain energy as accurate as the square of the error.
+        searches = [start.vector]
+        directions: list[tuple[Floats, Floats]] = []
+        while True:
+            residual *= skeleton.free
+            local = basis.relaxed.solve(skeleton.split(residual))
+            searches.append(local + basis.coarse.solve(residual - skeleton.energy(local)))
+            change = residual * skeleton.bubble
+            gain += skeleton.dot(change, change)
+            for search in searches:
+                direction = search * interface
+                for earlier, image in directions:
+                    direction -= skeleton.dot(image, direction) * earlier
+                image = frames.energy(direction)
+                scale = np.sqrt(ratio(np.ones(columns), skeleton.dot(direction, image)))
+                directions.append((scale * direction, scale * image))
+                length = skeleton.dot(residual, directions[-1][0])
+                change += length * directions[-1][0]
+                gain += length**2
+            if len(directions) > _DIRECTIONS_KEPT:
+                del directions[1]
+
+            vector = vector + change
+            forces = frames.energy(vector)
+            energy = skeleton.dot(vector, forces) + rest_energy
+            if not np.isfinite(gain + energy).all():
+                raise PerforaError(NOT_FINITE)
+            diagonal_energy = basis.rounding.diagonal_energy(vector, inside, np.abs(energy))
+            yield State(vector, self.rest), np.array([gain, energy, diagonal_energy])
+            residual, searches, gain = self.load - forces, [], np.zeros(columns)
+
+    def combine(self, states: Sequence[State]) -> State:
+        first, *others = dict.fromkeys(states)
+        vector, rest = first.vector, first.rest
+        for other in others:
+            taken = np.array([state is other for state in states])
+            vector = np.where(taken, other.vector, vector)
+            rest = [
+                old
+                if new is old
+                else np.where(taken, 0 if new is None else new, 0 if old is None else old)
+                for old, new in zip(rest, other.rest, strict=True)
+            ]
+        return State(vector, rest)
+
+    def totals(self, state: State) -> tuple[Floats, Floats]:
+        """The reactions come by virtual work.
+
+        Moving the whole body with the support, and not just its nodes, makes the error that of
+        the solution times that of the motion. It also balances the loads far better.
+        """
+        skeleton = self._skeleton
+        forces = self.basis.frames.energy(state.vector)
+        energies = skeleton.dot(state.vector, forces) + self._squared_distance(state.rest, None)
+        if len(set(axes := self.basis.solid.restraints[:, 1])) == len(axes):
+            return energies / 2, -self.resultant[axes]  # Each axis has one support to bear it all.
+        return energies / 2, skeleton.products(self.basis.unit_motions, forces - self.load)
+
+    def field(self, state: State) -> Iterator[Floats]:
+        return self.basis.frames.expanding(state.vector, state.rest)
+
+    def _squared_distance(self, left: Rest, right: Rest | None) -> Floats:
+        """The energy of the difference of two rests, or of one alone."""
+        total = np.zeros(self._columns)
+        for one, other in zip(left, right or [None] * len(left), strict=True):
+            difference = other if one is None else one if other is None else one - other
+            if difference is not None:
+                total += np.einsum("ijk,ijk->k", difference, difference)
+        return self._skeleton.team.reduce(total)

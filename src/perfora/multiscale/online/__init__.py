@@ -1,0 +1,1 @@
+"""The online stage: corrects the offline solution on any basis, and estimates its error."""

@@ -1,0 +1,1 @@
+"""Linear elasticity: Hooke's law, rigid motions, stress and thermal strain."""

@@ -1,0 +1,169 @@
+"""The stages from a case to its basis, and what each depends on."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from perfora.case import Case
+from perfora.case.identity import settings_of
+from perfora.geometry.mesh.blocks import Body
+from perfora.geometry.mesh.local_mesh import LocalMesh
+from perfora.geometry.mesh.naming import digest, set_names
+from perfora.multiscale.aggregation.smoothed_basis import SmoothedBasis
+from perfora.multiscale.cem.condense import Auxiliary, condense
+from perfora.multiscale.cem.functions import (
+    Condensation,
+    Functions,
+    Recipe,
+    keeps_responses,
+    solve_patches,
+)
+from perfora.multiscale.cem.layers import MOST_LAYERS, offline_layers
+from perfora.multiscale.cem.skeleton import Skeleton
+from perfora.multiscale.cem.space import CondensedBasis
+from perfora.parallel.grid import Counts, Grid
+from perfora.parallel.team import working_on
+from perfora.physics.problem.forms import forms
+from perfora.physics.problem.solid import Solid
+from perfora.pipeline.early_refusal import require_plausible
+from perfora.pipeline.measures import Measures, measure
+from perfora.pipeline.meshing import mesh_case, open_case, plan_case, solid_of
+from perfora.pipeline.stage_cache import Job, Stage
+from perfora.planning.defaults import with_defaults
+from perfora.planning.indices import require_countable
+from perfora.planning.memory import memory_needed, require_room
+
+
+def _open(job: Job) -> Body:
+    require_plausible(job.case, job.team)
+    return open_case(job.case, job.team)
+
+
+def _mesh(job: Job, body: Body) -> LocalMesh:
+    earlier = job.outdated(MESH)
+    kept = earlier.grid if earlier and _is_redesign(job, body, earlier.grid) else None
+    case, plan = plan_case(job.case, body, job.team, kept)
+    require_room(plan.describe(case), memory_needed(plan, case, job.team.size), job.team)
+    require_countable(plan, case, job.team.size)
+    return mesh_case(case, body, plan, job.team, earlier)
+
+
+def _is_redesign(job: Job, body: Body, grid: Grid) -> bool:
+    """Whether the geometry differs from that on offer, and only in its holes or its file."""
+    same = grid.dimension == len(body.lower)
+    if not (same and grid.equals(Grid.over(body.lower, body.upper, grid.counts))):
+        return False
+    old, new = job.offered_for, identity(job, grid.counts)
+    changed = [k for k in old | new if k.startswith("geometry.") and old.get(k) != new.get(k)]
+    holes = [k for k in changed if k.startswith("geometry.holes") or k in job.files]
+    return bool(holes) and set(changed) <= {*holes, *["geometry.order"] * bool(job.case.accuracy)}
+
+
+def identity(job: Job, counts: Counts) -> dict[str, Any]:
+    """What decides the basis on some grid, with the files as they were when the job began."""
+    return settings_of(with_defaults(job.case, counts)) | job.files
+
+
+def _solid(job: Job, local_mesh: LocalMesh) -> Solid:
+    return solid_of(job.case, local_mesh)
+
+
+def _measure(job: Job, solid: Solid) -> Measures:
+    return measure(solid, job.case)
+
+
+def _condense(job: Job, solid: Solid) -> Condensation:
+    team, auxiliary = job.team, Auxiliary.of(_filled(job, solid.grid).multiscale)
+    marks = {
+        block_class: solid.digest(block_class, auxiliary, job.case.petsc)
+        for block_class in solid.block_classes
+    }
+    earlier = job.outdated(CONDENSED)
+    known = {int(earlier.marks[n]): block for n, block in earlier.blocks.items()} if earlier else {}
+    with team.together():
+        if team.rank == 0:  # The others then find the forms in the cache.
+            forms(solid.local_mesh.element)
+    with team.together():
+        new = [
+            (block_class, number)
+            for block_class, number in solid.block_classes.items()
+            if marks[block_class] not in known
+        ]
+        for block_class, number in team.each("Spectral problems", new):
+            with working_on(solid.grid.describe(number)):
+                known[marks[block_class]] = known.get(marks[block_class]) or condense(
+                    solid, block_class, auxiliary
+                )
+    table = np.zeros(solid.grid.size, dtype=np.int64)
+    for batch in solid.batches:
+        table[batch.numbers] = marks[batch.block_class]
+    blocks = {block.number: known[table[block.number]] for block in solid.local_mesh.blocks}
+    return Condensation(blocks, team.reduce(table))
+
+
+def _skeleton(job: Job, solid: Solid, condensed: Condensation) -> Skeleton:
+    """With a halo as deep as the patches of both the offline and the online stage."""
+    case, most = _filled(job, solid.grid), MOST_LAYERS[solid.grid.dimension]
+    depths = [most if case.multiscale.layers == "auto" else np.max(case.multiscale.layers or 1)]
+    if (layers := case.online.enrichment_layers) is not None:
+        depths.append(1 + (most if layers == "auto" else layers))
+    depth = min(int(max(*depths, solid.local_mesh.reach)), max(solid.grid.shape))
+    return Skeleton(solid.local_mesh, solid.batches, condensed.blocks, depth)
+
+
+def _functions(job: Job, condensed: Condensation, skeleton: Skeleton) -> Functions:
+    grid = skeleton.grid
+    settings = _filled(job, grid).multiscale
+    constrained = settings.basis == "constrained"
+    if settings.layers == "auto":
+        layers = offline_layers(skeleton, settings.stabilize, constrained)
+    else:
+        layers = np.broadcast_to(np.array(settings.layers), grid.size)
+    responses = keeps_responses(grid.dimension, int(layers.max()))
+    recipe = Recipe(constrained, settings.stabilize, responses)
+    # A patch is as it was if each of its blocks is, and was to be solved for the same functions.
+    marks = set_names(
+        np.column_stack([condensed.marks, np.full(grid.size, digest(recipe, grid.shape))])
+    )
+    functions, earlier = Functions(layers, marks, {}), job.outdated(FUNCTIONS)
+    known = functions.unchanged(earlier, skeleton) if earlier else {}
+    return replace(functions, solutions=solve_patches(skeleton, layers, recipe, known))
+
+
+def _basis(_: Job, solid: Solid, skeleton: Skeleton, functions: Functions) -> CondensedBasis:
+    return CondensedBasis(solid, skeleton, functions)
+
+
+def _smoothed(_: Job, solid: Solid) -> SmoothedBasis:
+    return SmoothedBasis(solid)
+
+
+def _filled(job: Job, grid: Grid) -> Case:
+    return with_defaults(job.case, grid.counts)
+
+
+_SHAPE = "case.geometry", "files", "requirements", "case.periodic", "case.margins"
+# The supports decide the islands.
+_MESH = (
+    *_SHAPE,
+    "case.multiscale.blocks",
+    "large_blocks",
+    "case.supports",
+    "case.is_a_sample",
+    "revision",
+)
+_SOLID = *_MESH, "case.material"
+_MODES = *_SOLID, "case.petsc", *(f"case.multiscale.{k}" for k in ("modes", "threshold", "penalty"))
+_FUNCTIONS = *_MODES, "case.multiscale"
+_HALO = "case.multiscale.layers", "case.online.enrichment_layers"
+
+BODY = Stage(_open, (), _SHAPE, "mesh")
+MESH = Stage(_mesh, (BODY,), _MESH, "mesh")
+SOLID = Stage(_solid, (MESH,), _SOLID, "offline")
+MEASURES = Stage(_measure, (SOLID,), _MESH, "offline")
+CONDENSED = Stage(_condense, (SOLID,), _MODES, "offline")
+SKELETON = Stage(_skeleton, (SOLID, CONDENSED), (*_MODES, *_HALO), "offline")
+FUNCTIONS = Stage(_functions, (CONDENSED, SKELETON), _FUNCTIONS, "offline")
+BASIS = Stage(_basis, (SOLID, SKELETON, FUNCTIONS), (*_FUNCTIONS, *_HALO), "offline")
+SMOOTHED = Stage(_smoothed, (SOLID,), (*_SOLID, "case.petsc"), "offline")
