@@ -13,7 +13,7 @@ from perfora.case.text import number_in
 from perfora.case.values import (
     Count,
     Flag,
-    LocalMesh,
+    Fraction,
     NotNegative,
     Positive,
     Setting,
@@ -105,7 +105,7 @@ class Online(Section):
     """The most steps to take."""
     layers: Annotated[Auto | int, _auto_or(Count, "a whole number")] = 2
     """For enrich: the oversampling layers of a neighbourhood, m in the paper."""
-    bulk: LocalMesh = 1
+    bulk: Fraction = 1
     """For enrich: the share of the squared indicators to mark. 1 is uniform."""
     hats: Annotated[Literal["complete", "interior"], one_of("complete", "interior")] = "complete"
     """For enrich: the coarse vertices that carry a hat function. interior is the paper's choice."""

@@ -230,7 +230,7 @@ def _numbers(**bounds: float) -> WithJsonSchema:
 Number = Annotated[float, BeforeValidator(as_number), _numbers()]
 Positive = Annotated[Number, within(0, ends=False), _numbers(exclusiveMinimum=0)]
 NotNegative = Annotated[Number, within(0, ends=True), _numbers(minimum=0)]
-LocalMesh = Annotated[Number, within(0, 1, ends=True), _numbers(minimum=0, maximum=1)]
+Fraction = Annotated[Number, within(0, 1, ends=True), _numbers(minimum=0, maximum=1)]
 Count = Annotated[int, whole(0), WithJsonSchema({"type": "integer", "minimum": 0})]
 Flag = Annotated[bool, BeforeValidator(_flag)]
 Name = Annotated[str, BeforeValidator(as_name), WithJsonSchema({"type": ["string", "number"]})]

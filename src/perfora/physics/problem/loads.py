@@ -75,8 +75,8 @@ class LoadVectors:
                 if part is not None:
                     nodal = part.reshape(-1, d, *part.shape[1:])
                     sums += nodal.sum(axis=(0, 2)), np.abs(nodal).sum(axis=(0, 2))
-        net, diagonal_energy = self.team.reduce(sums)
-        return net.T, diagonal_energy.sum(axis=0)
+        net, sizes = self.team.reduce(sums)
+        return net.T, sizes.sum(axis=0)
 
     def check(self) -> None:
         """Raise InputError if a formula is not finite somewhere. Collective."""
