@@ -137,3 +137,10 @@ def test_what_a_drill_file_does_not_cut(read, rest, holes, remarks):
     found = read(f"{ROUTE} {rest} M30".replace(" ", "\n"))
     assert (len(found.slots), len(found.balls)) == (1, holes)
     assert all(part in remark for part, remark in zip(remarks, found.remarks, strict=True))
+
+
+def test_a_skipped_total_that_could_be_a_hole_is_named(read):
+    holes = read(labelled("A", "Mean", "B"))
+    assert len(holes.balls) == 2
+    assert "on line 3, are skipped as totals or means" in holes.remarks[0]
+    assert not read(labelled("A", "B", "C") + "\nTotal,3").remarks

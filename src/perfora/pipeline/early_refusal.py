@@ -9,7 +9,7 @@ from perfora.parallel.team import Team
 from perfora.pipeline.meshing import plan_case
 from perfora.planning.memory import available_memory, memory_needed
 
-_DOUBT = 1.25  # A rough prediction may be this much too high.
+_MARGIN = 1.25  # A rough prediction may be this much too high.
 _BYTES_TO_PLACE = {2: 1000, 3: 2400}  # For each hole, on rank 0, as measured on patterns.
 
 
@@ -17,10 +17,10 @@ def require_plausible(case: Case, team: Team) -> None:
     """Collective."""
     if case.geometry.box and (case.geometry.holes or case.geometry.lattice):
         available = available_memory(team)
-        team.on_root(lambda: _judge(case, team.size, available))
+        team.on_root(lambda: _check_rough_size(case, team.size, available))
 
 
-def _judge(case: Case, ranks: int, available: int) -> None:
+def _check_rough_size(case: Case, ranks: int, available: int) -> None:
     # Imported late: Gmsh needs system libraries that a ready mesh can do without.
     from perfora.planning.rough_box import rough_boxes
 
@@ -31,7 +31,7 @@ def _judge(case: Case, ranks: int, available: int) -> None:
             (memory_needed(plan, filled, ranks), available, ""),
             (placing, machine_memory(), " on the first machine"),
         ):
-            if needed > _DOUBT * room:
+            if needed > _MARGIN * room:
                 raise InputError(
                     f"{body.subject} make about {plan.unknowns:.1e} unknowns, and need about "
                     f"{needed / 1e9:,.1f} GB of memory{where}, where there are {room / 1e9:,.1f} "

@@ -13,7 +13,8 @@ def first_order(case: Case, dimension: int) -> int:
     """The order that a case is solved with, or that its refinement starts from."""
     geometry = case.geometry
     if geometry.order or not (case.accuracy and can_refine(geometry)):
-        return geometry.order or 1
+        # The strips between cuts bend, and linear cells would make them too stiff.
+        return geometry.order or (2 if geometry.kerf else 1)
     # Sizes of the user's own, as in a script, are more likely meant for a low order.
     scripted = geometry.mesh and geometry.mesh.suffix.lower().startswith(".geo")
     return 2 if geometry.mesh_size or geometry.lattice or scripted else HIGHEST_ORDER[dimension]

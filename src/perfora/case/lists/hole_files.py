@@ -11,7 +11,7 @@ from perfora.case.lists.entries import Fault, HoleList
 from perfora.case.lists.excellon import is_excellon, read_excellon
 from perfora.case.lists.hole_list import read_table
 from perfora.case.lists.particles import read_particles
-from perfora.case.lists.rows import with_cells_joined, with_labels_quoted
+from perfora.case.lists.rows import skipped_totals, with_cells_joined, with_labels_quoted
 from perfora.case.lists.workbooks import is_workbook, read_sheet
 from perfora.case.text import read_text
 from perfora.errors import InputError
@@ -75,5 +75,7 @@ def _holes(lines: list[str], dimension: int, in_cells: bool) -> HoleList:
     if is_excellon(lines):
         return read_excellon(lines, dimension)
     lines, remarks = with_labels_quoted(with_cells_joined(lines), in_cells)
-    holes = read_callouts(lines) or read_particles(lines, dimension) or read_table(lines, dimension)
+    if not (holes := read_callouts(lines) or read_particles(lines, dimension)):
+        holes = read_table(lines, dimension)
+        remarks += skipped_totals(lines)
     return replace(holes, remarks=(*remarks, *holes.remarks))

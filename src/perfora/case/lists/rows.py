@@ -20,6 +20,7 @@ _PARTS = re.compile(
 _MARKED = re.compile(rf"\s*{_MARK}")
 _QUOTED_MARK = re.compile(rf'\s*"{_MARK}(?:[^"]|"")*+"?(.*)')
 _SUMMARY = re.compile(r'(?i)[\s,;|"]*(?:totals?|sum|summe|mean|average)\b(?![ _-]*[a-z])')
+_NUMBER = re.compile(r"\d[\d.]*")
 _ROW_LINES = 200  # the most lines over which quoted cells spread one row
 
 
@@ -34,9 +35,24 @@ def table_rows(lines: list[str]) -> dict[int, str]:
     return rows
 
 
+def skipped_totals(lines: list[str]) -> list[str]:
+    """A remark on the rows that were taken for totals, but have the numbers of a hole."""
+    totals = [
+        index
+        for index, line in enumerate(lines)
+        if (label := _SUMMARY.match(line)) and len(_NUMBER.findall(line, label.end())) > 2
+    ]
+    if not totals:
+        return []
+    return [
+        f"{len(totals)} row(s) such as {quoted(lines[totals[0]])}, on line {totals[0] + 1}, are "
+        "skipped as totals or means. If they are holes, give them another label."
+    ]
+
+
 def _without_comment(line: str) -> str:
     # A spreadsheet quotes a comment that holds a separator, but leaves no numbers beside it.
-    if (marked := _QUOTED_MARK.match(line)) and len(re.findall(r"\d[\d.]*", marked[1])) < 2:
+    if (marked := _QUOTED_MARK.match(line)) and len(_NUMBER.findall(marked[1])) < 2:
         return ""
     return next((line[: part.start()] for part in _PARTS.finditer(line) if part["comment"]), line)
 

@@ -30,17 +30,17 @@ def read_mesh(
     def say(line: str) -> None:
         notify(f"{path.name}: {line}")
 
-    with blaming(path):
+    with naming_in_errors(path):
         with parsing(path):
             drawn = path.suffix.lower() in SUFFIXES
             listing = mesh_design(path, geometry, say, periodic) if drawn else _listing(path)
         check_references(listing)
     if geometry.facets:
-        with blaming(geometry.facets):
+        with naming_in_errors(geometry.facets):
             with parsing(geometry.facets):
                 tags = _listing(geometry.facets, needs_points=False)
             listing = with_facets(listing, tags, geometry.facets.name)
-    with blaming(path):
+    with naming_in_errors(path):
         whole = tidy(numbered_alike(listing) if periodic else listing, say, geometry.order or 1)
     if listing.plane == "stress" and plane is None and whole.points.shape[1] == 2:
         say(
@@ -78,7 +78,7 @@ def _listing(path: Path, needs_points: bool = True) -> Listing:
 
 
 @contextmanager
-def blaming(path: Path) -> Iterator[None]:
+def naming_in_errors(path: Path) -> Iterator[None]:
     """Put the file at the head of the messages of input errors."""
     try:
         yield

@@ -124,7 +124,10 @@ def _dimension(kind: int) -> int:
         raise axisymmetric(f"type {kind}")
     if kind in _CUBIC or kind > 300:
         raise InputError(f"has elements of type {kind}. Use linear or parabolic ones, up to 118.")
-    return 0 if kind > _LAST_SOLID else 1 + (kind > _LAST_BEAM) + (kind > _LAST_SHELL)
+    for dimension, last in enumerate((_LAST_BEAM, _LAST_SHELL, _LAST_SOLID), start=1):
+        if kind <= last:
+            return dimension
+    return 0
 
 
 def _elements(dimension: int, table: Ints, nodes: Numbering, groups: dict[str, Ints]) -> Elements:

@@ -104,7 +104,7 @@ def _require_types(content: bytes) -> None:
     """VTK takes the types that a file lacks from whatever is in memory."""
     cells = re.search(rb"[\r\n]CELLS +(\d+) +\d+\s+(OFFSETS)?", content)
     types = re.search(rb"[\r\n]CELL_TYPES +(\d+)", content)
-    if cells and types and int(types[1]) < int(cells[1]) - bool(cells[2]):
+    if cells and types and int(types[1]) < int(cells[1]) - (1 if cells[2] else 0):
         raise ValueError("it does not have a type for each cell")
 
 

@@ -190,7 +190,7 @@ def _mixed_cells(values: Ints) -> Iterator[tuple[Shape | str | None, Ints, Ints]
         style, width = (_COUNTED[code], view[at + 1]) if code in _COUNTED else _CODES[code]
         if width < 1:
             raise ValueError("a cell has no nodes")
-        at += 1 + (code in _COUNTED)
+        at += 2 if code in _COUNTED else 1
         found[style, width].append((row, at))
         at, row = at + width, row + 1
     for (style, width), places in found.items():

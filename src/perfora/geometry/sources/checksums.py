@@ -7,7 +7,7 @@ from pathlib import Path
 from perfora.case import Case
 from perfora.case.identity import settings_of
 from perfora.geometry.formats.companions import companions
-from perfora.geometry.formats.readers import blaming
+from perfora.geometry.formats.readers import naming_in_errors
 from perfora.geometry.sources.drawn.designs import SUFFIXES, design_files
 from perfora.geometry.sources.scan.slice_names import slice_files
 
@@ -31,7 +31,7 @@ def checksums(case: Case) -> dict[str, str]:
 def _checksum(path: Path) -> str:
     """Of a file and all that are read with it; or of a folder's slices, in their order."""
     if path.is_dir():
-        with blaming(path):
+        with naming_in_errors(path):
             return _digest(slice_files(path)[0])
     files = design_files(path) if path.suffix.lower() in SUFFIXES else [path]
     if path.is_file() and (pattern := _NAMED_FIRST.get(path.suffix.lower())):

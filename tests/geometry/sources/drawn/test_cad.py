@@ -80,8 +80,8 @@ def test_the_unit_and_the_size_are_reported(exported):
     path, notices = exported("part.step", sheet), []
     path.write_text(path.read_text().replace(".MILLI.,.METRE.", "$,.METRE."))
     assert size(read(path, notices)) == approx(1e6 * (200 - 9 * pi), rel=1e-3)
-    assert "20000 x 10000 mm" in notices[0]
-    assert "no mesh_size is given, so it is 370" in notices[1]
+    assert "20000 x 10000 mm" in notices[-1]
+    assert "no mesh_size is given, so it is 370" in notices[0]
 
 
 def test_an_open_shell_is_located(exported):

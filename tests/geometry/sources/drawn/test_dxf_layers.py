@@ -56,7 +56,15 @@ def _margin(space, outer, inner, holes):
 
 
 @pytest.mark.parametrize(
-    "layers", [("0", "MARGIN", "0"), ("A", "B", "A"), ("OUTLINE", "B", "HOLES"), ("A", "ZONE", "C")]
+    "layers",
+    [
+        ("0", "MARGIN", "0"),
+        ("A", "B", "A"),
+        ("OUTLINE", "B", "HOLES"),
+        ("A", "ZONE", "C"),
+        ("0", "Border", "HOLES"),
+        ("A", "B", "C"),
+    ],
 )
 def test_a_line_round_the_holes_makes_no_frame_of_the_outline(space, meshed, layers):
     _margin(space, *layers)
@@ -73,7 +81,6 @@ def test_a_line_round_the_holes_makes_no_frame_of_the_outline(space, meshed, lay
         ("A", "B", "B"),
         ("0", "OUTLINE", "0"),
         ("BORDER", "B", "C"),
-        ("0", "1", "2"),
     ],
 )
 def test_a_bare_frame_is_announced_and_can_be_kept(space, meshed, layers):
@@ -82,6 +89,24 @@ def test_a_bare_frame_is_announced_and_can_be_kept(space, meshed, layers):
     assert size(meshed(notices := [])) == approx(2200)
     assert "for a frame" in notices[0] and "geometry.layers" in notices[0]
     assert size(meshed(layers=layers)) == approx(5000 - 2400 + 200)
+
+
+def test_a_rectangle_with_uneven_margins_is_a_frame_on_any_layer(space, meshed):
+    rectangle(space, -20, -5, 150, 90, layer="0")
+    rectangle(space, 10, 10, 80, 30, layer="1")
+    rectangle(space, 20, 20, 10, 10, layer="2")
+    assert size(meshed(notices := [])) == approx(2300)
+    assert "for a frame" in notices[0]
+
+
+def test_colours_that_may_mean_engraving_are_pointed_out(space, meshed):
+    rectangle(space, 0, 0, 100, 50)
+    rectangle(space, 10, 10, 10, 10, color=7)
+    meshed(notices := [])
+    assert not any("colours" in line for line in notices)
+    rectangle(space, 40, 20, 20, 10, color=5)
+    assert cut_out(meshed(notices := [])) == approx(300)
+    assert "several colours on layer '0'" in notices[0]
 
 
 def test_a_frame_with_a_title_block_may_be_on_a_named_layer(space, meshed):

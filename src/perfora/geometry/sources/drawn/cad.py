@@ -14,9 +14,9 @@ from perfora.geometry.formats.isolation import confined
 from perfora.geometry.formats.listing import Listing, Notify
 from perfora.geometry.sources.drawn.cad_names import Names, meaningful, named_entities, shown
 from perfora.geometry.sources.drawn.generation import Part, mesh_model
-from perfora.geometry.sources.drawn.marks import Entity, marks_of
 from perfora.geometry.sources.drawn.references import CUT_SHORT, is_cut_short, referenced
 from perfora.geometry.sources.drawn.sewing import sew_solids
+from perfora.geometry.sources.drawn.signatures import Entity, signatures_of
 from perfora.geometry.sources.drawn.step.assembly import placed_bodies
 from perfora.geometry.sources.drawn.step.labels import Labels, import_externals, step_labels
 from perfora.geometry.sources.gmsh_session import gmsh, gmsh_errors, gmsh_model
@@ -52,9 +52,10 @@ def _mesh(path: Path, geometry: Geometry, periodic: bool, notify: Notify) -> Lis
                 names = _sew(names, notify)
             dimension = _keep_body(notify)
             groups = _join(dimension, names, notify)
-            notify(_summary(kind, dimension))
             measure = _measure(gmsh.model.getEntities(dimension))
-            return mesh_model(geometry, notify, Part(measure, groups, exact=False), periodic)
+            listing = mesh_model(geometry, notify, Part(measure, groups, exact=False), periodic)
+    notify(_size_and_unit(kind, listing))
+    return listing
 
 
 def _step_names(path: Path, notify: Notify) -> Names:
@@ -93,8 +94,9 @@ def _remove_hidden(labels: Labels, notify: Notify) -> None:
         notify(f"every {noun} in it is marked as hidden, so all are taken for the body.")
         return
     names = [(meaningful(labels.names[one]) or [str(one[1])])[-1] for one in hidden]
+    nouns = f"{noun}s" if len(hidden) > 1 else noun
     notify(
-        f"left out {len(hidden)} hidden {noun}{'s' * (len(hidden) > 1)}: {shown(names)}. To keep "
+        f"left out {len(hidden)} hidden {nouns}: {shown(names)}. To keep "
         f"a {noun}, show it in the CAD program and export again."
     )
     gmsh.model.occ.remove(hidden, recursive=True)
@@ -112,12 +114,12 @@ def _needs_sewing() -> bool:
 def _sew(names: Names, notify: Notify) -> Names:
     """Sewing numbers the faces anew. A solid takes over the part names that all its faces share."""
     loose = gmsh.model.getEntities(2)
-    before = KDTree(marks_of(loose)) if names else None
+    before = KDTree(signatures_of(loose)) if names else None
     sew_solids(notify)
     if before is None:
         return {}
     faces = gmsh.model.getEntities(2)
-    origins = before.query(marks_of(faces))[1]
+    origins = before.query(signatures_of(faces))[1]
     sewn = {face: names.get(loose[row], []) for face, row in zip(faces, origins, strict=True)}
     for solid in gmsh.model.getEntities(3):
         sides = [(2, face) for face in gmsh.model.getAdjacencies(*solid)[1].tolist()]
@@ -184,11 +186,11 @@ def _join(dimension: int, known: Names, notify: Notify) -> dict[tuple[int, str],
 def _fragment(originals: list[Entity], level: int) -> list[list[Entity]]:
     """The pieces of each. Gmsh lists none for a side that stays whole, so that is looked for."""
     old = [entity for entity in originals if entity[0] == level]
-    before = dict(zip(old, marks_of(old), strict=True))
+    before = dict(zip(old, signatures_of(old), strict=True))
     pieces = gmsh.model.occ.fragment(originals, [])[1]
     gmsh.model.occ.synchronize()
     sides = gmsh.model.getEntities(level)
-    after = KDTree(marks_of(sides))
+    after = KDTree(signatures_of(sides))
     return [
         some or ([sides[after.query(before[entity])[1]]] if entity in before else [entity])
         for entity, some in zip(originals, pieces, strict=True)
@@ -199,9 +201,10 @@ def _measure(entities: list[Entity]) -> float:
     return sum(abs(gmsh.model.occ.getMass(*entity)) for entity in entities)
 
 
-def _summary(kind: str, dimension: int) -> str:
-    low, high = np.reshape(gmsh.model.getBoundingBox(-1, -1), (2, 3))
-    sides = " x ".join(f"{round(side, 5):.5g}" for side in (high - low)[:dimension])
+def _size_and_unit(kind: str, listing: Listing) -> str:
+    """From the mesh, since OpenCASCADE's bounding box of a spline or a torus is too large."""
+    extent = np.ptp(listing.points, axis=0)[: listing.dimension]
+    sides = " x ".join(f"{side:.4g}" if side < 1e4 else f"{side:.0f}" for side in extent)
     if kind == "brep":
         return f"its bounding box is {sides}. A BREP file has no unit, and none is converted."
     return f"its bounding box is {sides} mm. Lengths are in millimetres, whatever the file's unit."

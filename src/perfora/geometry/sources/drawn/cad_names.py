@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 
 from perfora.geometry.formats.listing import Notify
-from perfora.geometry.sources.drawn.marks import Entity
+from perfora.geometry.sources.drawn.signatures import Entity
 from perfora.geometry.sources.gmsh_session import gmsh
 
 type Names = Mapping[Entity, list[str]]

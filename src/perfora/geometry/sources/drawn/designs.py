@@ -10,7 +10,7 @@ from perfora.case.geometry import DESIGN_SUFFIXES, SCRIPT_SUFFIXES, Geometry
 from perfora.errors import InputError
 from perfora.geometry.formats.listing import Listing, Notify
 from perfora.geometry.sources.drawn.references import referenced
-from perfora.geometry.sources.drawn.stand_ins import StandIns
+from perfora.geometry.sources.drawn.sanitized_files import SanitizedFiles
 
 SUFFIXES = DESIGN_SUFFIXES
 
@@ -47,10 +47,10 @@ def design_files(path: Path) -> list[Path]:
 
 def _opened_by(script: Path) -> list[Path]:
     with TemporaryDirectory() as folder:
-        stand_ins = StandIns(script, Path(folder))
-        if stand_ins.computes_names:
+        copies = SanitizedFiles(script, Path(folder))
+        if copies.computes_names:
             from perfora.geometry.sources.drawn.script import run_script
 
             with suppress(InputError):  # which meshing it will report
-                run_script(stand_ins, lambda _: None, lambda _: None)
-        return stand_ins.files
+                run_script(copies, lambda _: None, lambda _: None)
+        return copies.files

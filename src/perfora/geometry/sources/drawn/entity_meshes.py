@@ -23,7 +23,7 @@ class ModelBox:
     def of_mesh(cls) -> "ModelBox":
         points = np.vstack([nodes_of(1, tag)[1] for tag in meshed_curves()])
         tolerance, extent = ROUNDING * np.abs(points).max(), np.ptp(points, axis=0)
-        return cls(points.min(axis=0), extent * (extent > tolerance), tolerance)
+        return cls(points.min(axis=0), np.where(extent > tolerance, extent, 0), tolerance)
 
     def steps(self) -> Floats:
         """From each lower face to the upper one."""

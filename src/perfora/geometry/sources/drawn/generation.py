@@ -15,10 +15,10 @@ from perfora.geometry.formats.msh import read_msh
 from perfora.geometry.formats.tidy import tidy
 from perfora.geometry.mesh.whole import WholeMesh
 from perfora.geometry.sources.drawn.cell_count import CELLS_PER_UNIT, require_room_for
-from perfora.geometry.sources.drawn.fidelity import leeway, mesh_measure
-from perfora.geometry.sources.drawn.marks import Entity
+from perfora.geometry.sources.drawn.mesh_check import faceting_bound, mesh_measure
 from perfora.geometry.sources.drawn.pairing import generate_alike, wants_pairing
 from perfora.geometry.sources.drawn.remeshing import Mesher
+from perfora.geometry.sources.drawn.signatures import Entity
 from perfora.geometry.sources.drawn.true_shape import model_boundary
 from perfora.geometry.sources.gmsh_session import gmsh
 
@@ -160,7 +160,7 @@ def _compare_measures(part: Part, dimension: int, notify: Notify) -> None:
     bodies = gmsh.model.getEntities(dimension)
     measure = mesh_measure(bodies)
     excess = abs(measure - part.measure) - _MEASURE_TOLERANCE[part.exact] * part.measure
-    if excess <= 0 or excess <= leeway(bodies):
+    if excess <= 0 or excess <= faceting_bound(bodies):
         return
     noun = "an area" if dimension == 2 else "a volume"
     finding = f"has {noun} of {part.measure:.6g}, but its mesh has {measure:.6g}"

@@ -15,6 +15,7 @@ _TOKEN = re.compile(
     re.DOTALL | re.ASCII,
 )
 _ASSIGNMENTS = {"=", "+=", "-=", "*=", "/=", "++", "--"}
+_NESTING = {"(": 1, "[": 1, ")": -1, "]": -1}
 _DECLARING = {"For", "Macro", "Function", "."}
 _STATEMENT_FOLLOWS = {";", "}", ")", "Else", "EndIf", "EndFor", "Return"}
 
@@ -63,6 +64,9 @@ class Surroundings(Protocol):
     def stops_at_mesh(self) -> bool:
         """Told of each command that meshes. Whether the script is to end there instead."""
 
+    def refinement_counter(self) -> str | None:
+        """Told of each RefineMesh. The variable to raise in its place, if it is only counted."""
+
     def folder(self) -> str:
         """That of the script itself."""
 
@@ -98,7 +102,10 @@ class _Script:
                 self.tokens.append(token.replace("\n", " "))
                 self.lines.append(line)
                 self.spaces.append("")
-            self.spaces[-1] += "\n" * breaks or " " * bool(space)
+            if breaks:
+                self.spaces[-1] += "\n" * breaks
+            elif space:
+                self.spaces[-1] += " "
             line += breaks
         self.code = self.tokens.copy()
 
@@ -130,6 +137,8 @@ class _Script:
         elif word == "Mesh" and after != "." and self._starts(at) and not self._assigns(at):
             if self.outside.stops_at_mesh():
                 self._drop(at, word, then=_STOP)
+        elif word == "RefineMesh" and (counter := self.outside.refinement_counter()):
+            self.code[at] = f"{counter} += 1"
         elif word == "Printf" and after in ("(", "["):
             if self._token(arrow := self._closing(at + 1) + 1) in (">", ">>"):
                 self._record(arrow, "Printf to a file", "; SetString")
@@ -227,7 +236,7 @@ class _Script:
     def _closing(self, opening: int) -> int:
         depth = 0
         for at in range(opening, len(self.tokens)):
-            depth += (self.tokens[at] in ("(", "[")) - (self.tokens[at] in (")", "]"))
+            depth += _NESTING.get(self.tokens[at], 0)
             if depth <= 0:
                 return at
         return len(self.tokens)

@@ -9,8 +9,8 @@ from perfora.errors import InputError, format_point
 from perfora.geometry.formats.isolation import guarded
 from perfora.geometry.formats.listing import Notify
 from perfora.geometry.sources.drawn.cell_count import require_room_for_mesh
-from perfora.geometry.sources.drawn.fidelity import Fault, face_faults, solid_faults
-from perfora.geometry.sources.drawn.marks import Entity
+from perfora.geometry.sources.drawn.mesh_check import Fault, face_faults, solid_faults
+from perfora.geometry.sources.drawn.signatures import Entity
 from perfora.geometry.sources.gmsh_session import gmsh
 
 # Gmsh's numbers for its algorithms. MeshAdapt is the slowest on faces, and the most robust.

@@ -11,10 +11,13 @@ from perfora.case.schema import Geometry
 from perfora.errors import InputError
 from perfora.geometry.formats.isolation import confined, guarded
 from perfora.geometry.formats.listing import Listing, Notify
-from perfora.geometry.sources.drawn.cell_count import require_room_for_mesh
+from perfora.geometry.sources.drawn.cell_count import (
+    require_room_for_mesh,
+    require_room_for_refining,
+)
 from perfora.geometry.sources.drawn.generation import SCRIPT_SIZES, mesh_model
 from perfora.geometry.sources.drawn.geo_sanitizer import STOPPED
-from perfora.geometry.sources.drawn.stand_ins import StandIns
+from perfora.geometry.sources.drawn.sanitized_files import SanitizedFiles
 from perfora.geometry.sources.gmsh_session import gmsh, gmsh_errors, gmsh_model
 
 type _Parameters = dict[str, str]
@@ -28,37 +31,38 @@ _MOST_SHOWN = 8
 def read_script(path: Path, geometry: Geometry, notify: Notify, periodic: bool = False) -> Listing:
     with TemporaryDirectory() as folder:
         mesh = partial(mesh_model, geometry, periodic=periodic)
-        return run_script(StandIns(path, Path(folder)), mesh, notify)
+        return run_script(SanitizedFiles(path, Path(folder)), mesh, notify)
 
 
-def run_script[T](stand_ins: StandIns, then: Callable[[Notify], T], notify: Notify) -> T:
+def run_script[T](copies: SanitizedFiles, then: Callable[[Notify], T], notify: Notify) -> T:
     """Run it until it asks for no new file, and `then` go on in the same child process."""
     for _ in range(_MOST_RUNS):
-        asked, results = confined(partial(_attempt, stand_ins.caller(), stand_ins, then), notify)
+        asked, results = confined(partial(_attempt, copies.caller(), copies, then), notify)
         if results:
             return results[0]
-        stand_ins.learn(asked)
+        copies.learn(asked)
     raise InputError("computes new file names on every run. Write the names out.")
 
 
 def _attempt[T](
-    caller: Path, stand_ins: StandIns, then: Callable[[Notify], T], notify: Notify
+    caller: Path, copies: SanitizedFiles, then: Callable[[Notify], T], notify: Notify
 ) -> tuple[_Parameters, list[T]]:
     with gmsh_model(SCRIPT_SIZES):
         failure, stopped = None, False
-        watched = stand_ins.meshes and not stand_ins.stops_at_mesh
-        guard = guarded(partial(_require_room, stand_ins.files[0])) if watched else nullcontext()
+        is_trial = copies.stops_at_mesh or copies.counter
+        watched = (copies.meshes or copies.refines) and not is_trial
+        guard = guarded(partial(_require_room, copies.files[0])) if watched else nullcontext()
         try:
             with guard, gmsh_errors(_REMEDY):
-                gmsh.open(str(stand_ins.blank))  # which forgets the macros of earlier scripts
+                gmsh.open(str(copies.blank))  # which forgets the macros of earlier scripts
                 gmsh.merge(str(caller))  # an error while opening would leave Gmsh locked
         except InputError as error:
             if not (stopped := STOPPED in str(error)):
-                failure = InputError(stand_ins.unveiled(str(error)))
-        parameters = _parameters(stand_ins)
-        if stand_ins.unanswered(parameters):
+                failure = InputError(copies.unveiled(str(error)))
+        parameters = _parameters(copies)
+        if copies.unanswered(parameters):
             return parameters, []
-        _announce(list(stand_ins.reached(parameters)), notify)
+        _announce(list(copies.reached(parameters)), notify)
         if failure:
             raise failure
         with gmsh_errors(_REMEDY):
@@ -66,19 +70,35 @@ def _attempt[T](
 
 
 def _require_room(path: Path) -> None:
-    """For the mesh that a script asks for with its first Mesh command, if it comes to one."""
-    with TemporaryDirectory() as folder:
-        stand_ins = StandIns(path, Path(folder), stops_at_mesh=True)
+    """For the mesh that a script makes itself."""
+    if _require_room_at_first_mesh(path).refines:
+        _require_room_after_refining(path)
 
-        def judge(_: Notify) -> None:
-            if "Mesh" in dict(stand_ins.reached(_parameters(stand_ins))):
+
+def _require_room_at_first_mesh(path: Path) -> SanitizedFiles:
+    with TemporaryDirectory() as folder:
+        copies = SanitizedFiles(path, Path(folder), stops_at_mesh=True)
+
+        def check(_: Notify) -> None:
+            if "Mesh" in dict(copies.reached(_parameters(copies))):
                 require_room_for_mesh(_COARSER)
 
-        run_script(stand_ins, judge, lambda _: None)
+        run_script(copies, check, lambda _: None)
+    return copies
 
 
-def _parameters(stand_ins: StandIns) -> _Parameters:
-    names = gmsh.onelab.getNames(f"{stand_ins.prefix}.*")
+def _require_room_after_refining(path: Path) -> None:
+    with TemporaryDirectory() as folder:
+        copies = SanitizedFiles(path, Path(folder), counts_refinements=True)
+
+        def check(_: Notify) -> None:
+            require_room_for_refining(int(gmsh.parser.getNumber(copies.counter)[0]))
+
+        run_script(copies, check, lambda _: None)
+
+
+def _parameters(copies: SanitizedFiles) -> _Parameters:
+    names = gmsh.onelab.getNames(f"{copies.prefix}.*")
     return {name: "".join(gmsh.onelab.getString(name)) for name in names}
 
 

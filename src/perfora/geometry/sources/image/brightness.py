@@ -32,24 +32,24 @@ _OBLONG = "has pixels {:.3g} times as tall as wide, taken as square."
 
 
 @dataclass(frozen=True, eq=False)
-class Shades:
+class GreyValues:
     """Arrays (rows, columns), with row 0 at the top; of a scan, (slices, rows, columns)."""
 
     grey: np.ndarray
     opaque: Mask
 
     @classmethod
-    def plain(cls, grey: np.ndarray) -> "Shades":
+    def plain(cls, grey: np.ndarray) -> "GreyValues":
         """With nothing transparent."""
         return cls(grey, np.broadcast_to(True, grey.shape))
 
-    def shown(self) -> "Shades":
+    def shown(self) -> "GreyValues":
         """Some programs write a channel of zeros where they mean no transparency at all."""
-        return self if self.opaque.any() else Shades.plain(self.grey)
+        return self if self.opaque.any() else GreyValues.plain(self.grey)
 
 
-def read_shades(path: Path, notify: Notify, is_slice: bool = False) -> Shades:
-    """The picture in a file. Its header is judged before any pixel is decoded.
+def read_grey_values(path: Path, notify: Notify, is_slice: bool = False) -> GreyValues:
+    """The picture in a file. Its header is checked before any pixel is decoded.
 
     Args:
         is_slice: whether it is part of a scan, and so may well be transparent throughout.
@@ -77,7 +77,7 @@ def opened(path: Path, notify: Notify) -> Iterator[tuple[BinaryIO, tiffs.Content
         notify(remark)
 
 
-def decoded(file: BinaryIO, tiff: tiffs.Contents | None, notify: Notify) -> Iterator[Shades]:
+def decoded(file: BinaryIO, tiff: tiffs.Contents | None, notify: Notify) -> Iterator[GreyValues]:
     """The picture of an `opened` file, or each page of its stack."""
     picture, again = _open(file, tiff), _open(file, tiff)
     if stretched := _stretched(picture):
@@ -90,7 +90,9 @@ def decoded(file: BinaryIO, tiff: tiffs.Contents | None, notify: Notify) -> Iter
         yield _page(picture, again, file, page)
 
 
-def _page(picture: ImageFile, again: ImageFile, file: BinaryIO, page: tiffs.Page | None) -> Shades:
+def _page(
+    picture: ImageFile, again: ImageFile, file: BinaryIO, page: tiffs.Page | None
+) -> GreyValues:
     unpacking = _unpacking(picture)
     if unpacking.startswith(("RGB", "LA")) and ";16" in unpacking:
         if page and page.get(Tag.PlanarConfiguration) == 2:
@@ -99,7 +101,7 @@ def _page(picture: ImageFile, again: ImageFile, file: BinaryIO, page: tiffs.Page
         again.seek(picture.tell())
         return _deep_colour(picture, again, unpacking)
     if page and (grey := tiffs.deep_grey(page, _samples(picture))) is not None:
-        return Shades.plain(grey)
+        return GreyValues.plain(grey)
     return _shades(exif_transpose(picture), unpacking)
 
 
@@ -159,44 +161,44 @@ def _samples(picture: ImageFile, unpacking: str | None = None) -> np.ndarray:
     return np.asarray(exif_transpose(picture))
 
 
-def _deep_colour(picture: ImageFile, again: ImageFile, unpacking: str) -> Shades:
+def _deep_colour(picture: ImageFile, again: ImageFile, unpacking: str) -> GreyValues:
     """Several channels of 16 bits."""
     if unpacking.startswith("LA"):
         samples = _samples(picture, "RGBA").view(">u2")
-        return Shades(samples[..., 0].astype(np.uint16), _opaque(samples[..., 1]))
+        return GreyValues(samples[..., 0].astype(np.uint16), _opaque(samples[..., 1]))
     unpacking = unpacking.replace("a", "A")  # Undoing a premultiplied alpha mixes the bytes.
     high = _samples(picture, unpacking).astype(np.uint16)
     low = _samples(again, unpacking[:-1] + _OTHER_ORDER[unpacking[-1]])
     return _from_channels(picture, high << 8 | low)
 
 
-def _from_channels(picture: ImageFile, samples: np.ndarray) -> Shades:
+def _from_channels(picture: ImageFile, samples: np.ndarray) -> GreyValues:
     colours = samples[..., :3]
     if picture.mode == "RGBA":
         opaque = _opaque(samples[..., 3])
     else:
         opaque = (colours != picture.info.get("transparency", -1)).any(axis=2)
-    return _told_apart(Shades((colours @ _LUMA).round().astype(np.uint16), opaque), colours)
+    return _told_apart(GreyValues((colours @ _LUMA).round().astype(np.uint16), opaque), colours)
 
 
-def _shades(picture: PIL.Image.Image, unpacking: str) -> Shades:
+def _shades(picture: PIL.Image.Image, unpacking: str) -> GreyValues:
     if picture.mode == "LAB":
         picture = picture.getchannel("L")
     if picture.mode == "L" or picture.mode.startswith(("I", "F")):
         grey, clear = np.asarray(picture), picture.info.get("transparency", np.nan)
         if unpacking in _STRETCH and clear * _STRETCH[unpacking] <= 255:
             clear *= _STRETCH[unpacking]
-        return Shades(grey, _opaque(grey != clear))
+        return GreyValues(grey, _opaque(grey != clear))
     colours = (picture.convert("LA") if picture.mode == "La" else picture).convert("RGBA")
     grey, alpha = (np.asarray(band) for band in colours.convert("LA").split())
-    return _told_apart(Shades(grey, _opaque(alpha)), np.asarray(colours)[..., :3])
+    return _told_apart(GreyValues(grey, _opaque(alpha)), np.asarray(colours)[..., :3])
 
 
 def _opaque(alpha: np.ndarray) -> Mask:
     return alpha > alpha.max() / 2
 
 
-def _told_apart(shades: Shades, colours: np.ndarray) -> Shades:
+def _told_apart(shades: GreyValues, colours: np.ndarray) -> GreyValues:
     shown = shades.shown().opaque
     if not np.ptp(shades.grey[shown]) and np.ptp(colours[shown], axis=0).any():
         raise InputError("has colours that are all equally bright. Save it in black and white.")

@@ -5,7 +5,7 @@ import numpy as np
 from perfora.case.schema import Image
 from perfora.errors import InputError
 from perfora.geometry.formats.listing import Notify
-from perfora.geometry.sources.image.brightness import Shades, read_shades
+from perfora.geometry.sources.image.brightness import GreyValues, read_grey_values
 from perfora.geometry.sources.image.thresholds import find_split
 from perfora.runtime.arrays import Ints, Mask
 
@@ -14,10 +14,10 @@ _UNCLEAR = 0.7  # Noise alone splits with a clarity of 0.64.
 
 def solid_pixels(image: Image, notify: Notify) -> Mask:
     """(rows, columns), with row 0 at the bottom."""
-    return segmented(read_shades(image.file, notify), image, notify)[::-1]
+    return segmented(read_grey_values(image.file, notify), image, notify)[::-1]
 
 
-def segmented(whole: Shades, image: Image, notify: Notify) -> Mask:
+def segmented(whole: GreyValues, image: Image, notify: Notify) -> Mask:
     """The solid in the cropped part of a picture or a scan. Transparent pixels are void."""
     part = _cropped(whole, image)
     shades, counts = _histogram(part)
@@ -38,7 +38,7 @@ def segmented(whole: Shades, image: Image, notify: Notify) -> Mask:
     return solid
 
 
-def _cropped(shades: Shades, image: Image) -> Shades:
+def _cropped(shades: GreyValues, image: Image) -> GreyValues:
     if image.crop is None:
         return shades
     (lower, upper), sizes = image.crop, shades.grey.shape[::-1]
@@ -54,10 +54,10 @@ def _cropped(shades: Shades, image: Image) -> Shades:
             f"Give [{corners}] within it, in pixels."
         )
     window = tuple(map(slice, lower, upper))[::-1]
-    return Shades(shades.grey[window], shades.opaque[window])
+    return GreyValues(shades.grey[window], shades.opaque[window])
 
 
-def _histogram(shades: Shades) -> tuple[np.ndarray, Ints]:
+def _histogram(shades: GreyValues) -> tuple[np.ndarray, Ints]:
     """The opaque pixels' shades, rising, and their counts."""
     grey, opaque = shades.grey, shades.opaque
     if grey.ndim == 2 or grey.dtype.kind == "f" or grey.itemsize > 2:
@@ -83,9 +83,9 @@ def _threshold(shades: np.ndarray, counts: Ints, image: Image, notify: Notify) -
     threshold, clarity, _ = find_split(shades.astype(float), counts, image.solid == "white")
     if len(shades) > 2:
         white = counts[shades > np.float64(threshold)].sum() / counts.sum()
-        doubt = " They form no two clear groups: set the threshold." * (clarity < _UNCLEAR)
+        advice = " They form no two clear groups: set the threshold." if clarity < _UNCLEAR else ""
         notify(
             f"has more than two shades. Those above {threshold:g} count as white, "
-            f"which is {white:.1%} of it.{doubt}"
+            f"which is {white:.1%} of it.{advice}"
         )
     return threshold

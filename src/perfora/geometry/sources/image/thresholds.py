@@ -8,7 +8,7 @@ from perfora.runtime.arrays import Floats, Ints
 
 _SPECKS = 0.02  # the largest share of a picture that they may cover
 _PHASE = 0.05  # the least share of each phase that is preferred to them
-_RIPPLE = 0.005  # Shades that span less of the whole range are one phase.
+_RIPPLE = 0.005  # GreyValues that span less of the whole range are one phase.
 _TWO_PEAKS = 0.8  # A bell has a clarity of 0.64, and an even spread 0.75.
 
 

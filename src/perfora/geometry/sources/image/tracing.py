@@ -7,7 +7,7 @@ import numpy as np
 from perfora.case.schema import Geometry, Image
 from perfora.errors import InputError
 from perfora.geometry.formats.listing import Notify, Numbering
-from perfora.geometry.formats.readers import blaming, parsing
+from perfora.geometry.formats.readers import naming_in_errors, parsing
 from perfora.geometry.formats.tidy import built_in_groups
 from perfora.geometry.mesh.simplices import exposed_facets, oriented
 from perfora.geometry.mesh.whole import WholeMesh
@@ -34,7 +34,7 @@ def mesh_image(
     def say(line: str) -> None:
         notify(f"{image.file.name}: {line}")
 
-    with blaming(image.file), parsing(image.file):
+    with naming_in_errors(image.file), parsing(image.file):
         solid = solid_pixels(image, say)
     pixel, origin = image.pixel_size or 1, np.array(geometry.origin or (0, 0), dtype=float)
     if periodic:

@@ -36,7 +36,8 @@ def slice_files(folder: Path) -> tuple[list[Path], list[Path]]:
 
 
 def some(paths: list[Path]) -> str:
-    return ", ".join(path.name for path in paths[:_LISTED]) + ", ..." * (len(paths) > _LISTED)
+    names = ", ".join(path.name for path in paths[:_LISTED])
+    return f"{names}, ..." if len(paths) > _LISTED else names
 
 
 def check_series(files: list[Path], notify: Notify) -> None:

@@ -11,8 +11,8 @@ from PIL.ExifTags import Base as Tag
 from perfora.case.tiff_pages import IMAGE_DEPTH, colours_are_slices, declared_slices, first_value
 from perfora.errors import InputError
 from perfora.geometry.formats.listing import Notify
-from perfora.geometry.formats.readers import blaming, parsing
-from perfora.geometry.sources.image.brightness import Shades, decoded, opened, read_shades
+from perfora.geometry.formats.readers import naming_in_errors, parsing
+from perfora.geometry.sources.image.brightness import GreyValues, decoded, opened, read_grey_values
 from perfora.geometry.sources.image.descriptions import Description, description_of
 from perfora.geometry.sources.image.tiffs import Contents
 from perfora.geometry.sources.scan.slice_names import check_series, slice_files, some
@@ -30,7 +30,7 @@ def require_space(shape: tuple[int, ...], itemsize: int) -> None:
         )
 
 
-def read_folder(folder: Path, notify: Notify) -> Shades:
+def read_folder(folder: Path, notify: Notify) -> GreyValues:
     files, others = slice_files(folder)
     if not files:
         raise InputError(
@@ -41,11 +41,11 @@ def read_folder(folder: Path, notify: Notify) -> Shades:
     check_series(files, notify)
     remarks: dict[str, Path] = {}
 
-    def slices() -> Iterator[tuple[str, Shades]]:
+    def slices() -> Iterator[tuple[str, GreyValues]]:
         for file in files:
             lines: list[str] = []
-            with blaming(Path(file.name)), parsing(file):
-                shades = read_shades(file, lines.append, is_slice=True)
+            with naming_in_errors(Path(file.name)), parsing(file):
+                shades = read_grey_values(file, lines.append, is_slice=True)
             remarks.update({line: file for line in lines if line not in remarks})
             yield file.name, shades
 
@@ -58,7 +58,7 @@ def read_folder(folder: Path, notify: Notify) -> Shades:
     return shades
 
 
-def read_stack(path: Path, notify: Notify) -> Shades:
+def read_stack(path: Path, notify: Notify) -> GreyValues:
     with opened(path, notify) as (file, tiff, remark):
         assert tiff is not None
         described = description_of(tiff.page)
@@ -75,12 +75,12 @@ def read_stack(path: Path, notify: Notify) -> Shades:
     return _upright(shades, described)
 
 
-def _upright(shades: Shades, described: Description) -> Shades:
+def _upright(shades: GreyValues, described: Description) -> GreyValues:
     """With its axes as (z, y, x), in whatever order the file says that they are stored."""
     stored = (described.across or "Z") + described.within
     stored = "".join(axis if axis in "XY" else "Z" for axis in stored)
     order = [stored.index(axis) for axis in "ZYX"] if len(set(stored)) == 3 else [0, 1, 2]
-    return Shades(shades.grey.transpose(order), shades.opaque.transpose(order))
+    return GreyValues(shades.grey.transpose(order), shades.opaque.transpose(order))
 
 
 def _check_stack(tiff: Contents, described: Description, notify: Notify) -> None:
@@ -121,10 +121,14 @@ def _check_stack(tiff: Contents, described: Description, notify: Notify) -> None
 def _check_voxels(described: Description, notify: Notify) -> None:
     for axis, word in (("Y", "tall"), ("Z", "deep")):
         if ratio := described.stretch(axis):
-            notify(f"has voxels {ratio:.4g} times as {word} as wide, taken as cubes.")
+            notify(
+                f"has voxels {ratio:.4g} times as {word} as wide, taken as cubes. Warning: the "
+                "body is distorted by that factor. Resample the scan to cubes, or save it as "
+                ".vti, whose spacing is used."
+            )
 
 
-def _after_one_page(file: BinaryIO, tiff: Contents, count: int) -> Shades:
+def _after_one_page(file: BinaryIO, tiff: Contents, count: int) -> GreyValues:
     """A large stack as ImageJ keeps it: plain samples that run on after those of the only page."""
     page = tiff.page
     bits, form = first_value(page, Tag.BitsPerSample), first_value(page, Tag.SampleFormat)
@@ -136,10 +140,10 @@ def _after_one_page(file: BinaryIO, tiff: Contents, count: int) -> Shades:
     if bits % 8 or any(first_value(page, tag) != 1 for tag in plain):
         raise InputError("is a stack on one page, and not in plain grey. Save it as a sequence.")
     kind = f"{'<' if page.prefix == b'II' else '>'}{' uif'[form]}{bits // 8}"
-    return Shades.plain(np.memmap(file, kind, "r", start, shape))
+    return GreyValues.plain(np.memmap(file, kind, "r", start, shape))
 
 
-def _stacked(slices: Iterable[tuple[str, Shades]], count: int) -> Shades:
+def _stacked(slices: Iterable[tuple[str, GreyValues]], count: int) -> GreyValues:
     grey = opaque = None
     for index, (name, shades) in enumerate(slices):
         if grey is None:
@@ -156,7 +160,7 @@ def _stacked(slices: Iterable[tuple[str, Shades]], count: int) -> Shades:
             opaque = np.ones(grey.shape, dtype=bool) if opaque is None else opaque
             opaque[index] = shades.opaque
     assert grey is not None
-    return Shades.plain(grey) if opaque is None else Shades(grey, opaque).shown()
+    return GreyValues.plain(grey) if opaque is None else GreyValues(grey, opaque).shown()
 
 
 def _described(grey: np.ndarray) -> str:

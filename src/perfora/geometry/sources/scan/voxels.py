@@ -8,8 +8,8 @@ import numpy as np
 
 from perfora.case.image import ARRAY_SUFFIXES, VTK_SUFFIXES, Image
 from perfora.geometry.formats.listing import Notify
-from perfora.geometry.formats.readers import blaming, parsing
-from perfora.geometry.sources.image.brightness import Shades
+from perfora.geometry.formats.readers import naming_in_errors, parsing
+from perfora.geometry.sources.image.brightness import GreyValues
 from perfora.geometry.sources.image.pixels import segmented
 from perfora.geometry.sources.image.wrapping import check_wrap
 from perfora.geometry.sources.scan.numpy_files import read_array
@@ -48,7 +48,7 @@ def read_voxels(
     def say(line: str) -> None:
         notify(f"{path.name}: {line}")
 
-    with blaming(path):
+    with naming_in_errors(path):
         shades, placing = (read_folder(path, say), None) if path.is_dir() else _read(path, say)
         solid = segmented(shades, image, say)
 
@@ -73,12 +73,12 @@ def read_voxels(
     return solid[tuple(map(slice, first, stop))[::-1]], extent
 
 
-def _read(path: Path, notify: Notify) -> tuple[Shades, tuple[Floats, Floats] | None]:
+def _read(path: Path, notify: Notify) -> tuple[GreyValues, tuple[Floats, Floats] | None]:
     """The shades; and if the file has them, the first voxel's lower corner and its sides."""
     with parsing(path):
         if path.suffix.lower() in ARRAY_SUFFIXES:
             values = read_array(path, notify)
-            return Shades.plain(values.view(np.uint8) if values.dtype == bool else values), None
+            return GreyValues.plain(values.view(np.uint8) if values.dtype == bool else values), None
         if path.suffix.lower() not in VTK_SUFFIXES:
             return read_stack(path, notify), None
         from perfora.geometry.sources.scan.vtk_voxels import (

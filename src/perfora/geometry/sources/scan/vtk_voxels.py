@@ -9,7 +9,7 @@ from vtkmodules.util.numpy_support import vtk_to_numpy
 from perfora.errors import InputError
 from perfora.geometry.formats.isolation import isolated
 from perfora.geometry.formats.vtk_files import named_arrays, read_dataset
-from perfora.geometry.sources.image.brightness import Shades
+from perfora.geometry.sources.image.brightness import GreyValues
 from perfora.runtime.arrays import Floats, Mask
 
 _SHRINKAGE = 100  # A compressed scan takes far longer to read than its size suggests.
@@ -19,12 +19,12 @@ _GHOSTS = "vtkGhostType"
 _VALID = "vtkValidPointMask"  # Resample To Image sets it to 0 outside what it sampled.
 
 
-def read_vtk_scan(path: Path) -> tuple[Shades, Floats, Floats, list[str]]:
+def read_vtk_scan(path: Path) -> tuple[GreyValues, Floats, Floats, list[str]]:
     """The voxels (z, y, x), the lower corner of the first, its sides, and remarks."""
     scan = isolated(lambda: _scan(path), _SHRINKAGE * path.stat().st_size)
     values, shown, corner, spacing, remarks = scan
     return (
-        Shades.plain(values) if shown is None else Shades(values, shown),
+        GreyValues.plain(values) if shown is None else GreyValues(values, shown),
         corner,
         spacing,
         remarks,

@@ -56,7 +56,7 @@ def check_layers(plan: Plan, listing: Listing) -> None:
         is_own = np.isin(np.arange(len(nodes)), network.ends[strokes])
         faults = network.points[is_own != is_reached]
         if level == 1 and not len(faults):
-            faults = _astray(tree.data[found], network.lines[strokes])
+            faults = _far_from(tree.data[found], network.lines[strokes])
         if len(faults):
             raise InputError(
                 f"has a layer '{name}' that its mesh does not follow at {format_point(faults[0])}. "
@@ -70,7 +70,7 @@ def _nodes_in(listing: Listing, level: int, name: str) -> Ints:
     return np.unique(np.concatenate([np.zeros(0, dtype=int), *nodes]))
 
 
-def _astray(points: Floats, lines: np.ndarray) -> Floats:
+def _far_from(points: Floats, lines: np.ndarray) -> Floats:
     reaches = _OFF_THE_SAMPLES * shapely.length(lines)
     near = shapely.STRtree(shapely.points(points)).query(lines, "dwithin", reaches)[1]
     return np.delete(points, near, axis=0)

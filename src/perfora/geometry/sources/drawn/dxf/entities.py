@@ -1,11 +1,12 @@
 """Walks through a drawing, and tells the curves of the part from its annotation."""
 
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+from ezdxf.lldxf.const import BYBLOCK, BYLAYER
 from ezdxf.math import Matrix44
 from ezdxf.xclip import XClip
 
@@ -80,12 +81,27 @@ def shown_in(document: Any, layers: Sequence[str] | None, notify: Notify) -> Sho
     _check_named(layers or (), shown.layers if shown.curves else present)
     shown.left_out["in paper space"] += sum(e.dxftype() != "VIEWPORT" for p in papers for e in p)
     if counts := [f"{count} {what}" for what, count in shown.left_out.most_common() if count]:
-        remedy = " To keep a layer, name all of the part's in geometry.layers."
-        notify(
-            f"left out, as no part of the body: {', '.join(counts)}."
-            + remedy * bool(shown.passed_over)
-        )
+        line = f"left out, as no part of the body: {', '.join(counts)}."
+        if shown.passed_over:
+            line += " To keep a layer, name all of the part's in geometry.layers."
+        notify(line)
+    _report_colours(document, shown.curves, notify)
     return shown
+
+
+def _report_colours(document: Any, curves: Sequence[Placed], notify: Notify) -> None:
+    """Many laser cutters tell cutting from engraving by colour, on one layer."""
+    colours = defaultdict(set)
+    for curve in curves:
+        colour = curve.entity.dxf.get("true_color") or curve.entity.dxf.color
+        if colour in (BYLAYER, BYBLOCK) and curve.layer in document.layers:
+            colour = document.layers.get(curve.layer).color
+        colours[curve.layer].add(colour)
+    if mixed := [layer for layer, own in colours.items() if len(own) > 1]:
+        notify(
+            f"has curves of several colours on {layers_named(mixed)}, and all are read alike. If "
+            "one colour is only engraved, move it to a layer that geometry.layers leaves out."
+        )
 
 
 def _check_named(names: Sequence[str], present: set[str]) -> None:

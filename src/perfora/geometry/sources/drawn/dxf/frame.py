@@ -19,7 +19,7 @@ from perfora.runtime.arrays import Floats, Ints, Mask
 # What the name of a layer may say of it.
 _FRAMING = re.compile("(?i)frame|border|title|format")
 _CUT = re.compile("(?i)cut|outline|contour|profile|outer|part")
-_MARKED = re.compile("(?i)margin|mark|etch|engrav|score|pocket|zone|field")
+_MARKED = re.compile("(?i)margin|mark|etch|engrav|score|pocket|zone|field|area|limit|keep")
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,11 +50,12 @@ def unframed(sheet: Sheet, is_named: bool, notify: Notify) -> Figures:
             _require_framing_layers(frame, strokes, rectangle, precision)
         masks = np.split(frame.inside, np.cumsum([len(figure) for figure in figures])[:-1])
         held = [figure for figure, mask in zip(figures, masks, strict=True) if mask.all()]
-        doubt = " If it is the part's outline, name the part's layers in geometry.layers."
-        notify(
-            f"took {rectangle} for a frame, and left out {some(len(figures) - len(held), 'curve')} "
-            f"of it{' and its title block' * frame.is_titled}.{doubt * is_bare}"
-        )
+        left_out = some(len(figures) - len(held), "curve")
+        whose = "it and its title block" if frame.is_titled else "it"
+        line = f"took {rectangle} for a frame, and left out {left_out} of {whose}."
+        if is_bare:
+            line += " If it is the part's outline, name the part's layers in geometry.layers."
+        notify(line)
         figures = held
     return figures
 
@@ -87,7 +88,12 @@ def _require_framing_layers(
     inner, holes = layers_along([frame.largest.exterior]), layers_along(frame.rims)
     if outer & inner or named(outer, _FRAMING) or named(inner, _CUT):
         return
-    if (outer & holes and not inner & holes) or named(outer, _CUT) or named(inner, _MARKED):
+    # A line at one distance from all sides, on a layer of its own, is how a margin is drawn.
+    paper = shapely.total_bounds(traces(strokes))
+    margins = np.abs(paper - frame.largest.bounds)
+    is_offset = np.ptp(margins) <= 10 * precision
+    is_margin = not inner & holes and (bool(outer & holes) or is_offset)
+    if is_margin or named(outer, _CUT) or named(inner, _MARKED) or named(inner, _FRAMING):
         raise InputError(
             f"can be read in two ways: {rectangle} on {layers_named(outer)} is a frame round the "
             f"part on {layers_named(inner)}, or it is the part, and that is only marked on it. "

@@ -26,7 +26,8 @@ def in_material(lines: Network, regions: Sequence[Region], least: float) -> Mask
         return np.zeros(0, dtype=bool)
     body = shapely.union_all([region.shape for region in regions]).buffer(-10 * lines.precision)
     shapely.prepare(body)
-    inside = shapely.length(lines.lines) * (whole := shapely.contains(body, lines.lines))
+    whole = shapely.contains(body, lines.lines)
+    inside = np.where(whole, shapely.length(lines.lines), 0)
     partly = ~whole & shapely.intersects(body, lines.lines)
     inside[partly] = shapely.length(shapely.intersection(body, lines.lines[partly]))
     found = inside > 0

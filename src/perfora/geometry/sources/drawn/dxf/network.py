@@ -41,12 +41,14 @@ class Network:
             if first == last and stroke.length < 100 * precision:
                 continue
             others = between[min(first, last), max(first, last)]
-            twin = next((n for n in others if _coincide(kept[n], stroke, precision)), None)
-            if twin is None:
+            duplicate = next((n for n in others if _coincide(kept[n], stroke, precision)), None)
+            if duplicate is None:
                 others.append(number)
                 kept[number] = stroke.between(*points[[first, last]]) if moved[number] else stroke
             else:
-                kept[twin] = replace(kept[twin], layers=kept[twin].layers | stroke.layers)
+                kept[duplicate] = replace(
+                    kept[duplicate], layers=kept[duplicate].layers | stroke.layers
+                )
         return cls(list(kept.values()), ends[list(kept)], points, precision)
 
     def only(self, chosen: Mask) -> Self:

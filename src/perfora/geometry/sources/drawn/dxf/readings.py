@@ -32,9 +32,12 @@ def _report_layers(plan: Plan, notify: Notify) -> None:
     rims = on_holes(plan.regions, plan.network)
     outer, inner = layers((uses(plan.regions, len(rims)) == 1) & ~rims), layers(rims)
     holes = f", and its holes along {layers_named(inner)}" if inner else ""
-    doubt = " If one is a frame, or is only marked on the part, name the others in geometry.layers."
-    several = len(outer | inner) > 1
-    notify(f"the outline is cut along {layers_named(outer)}{holes}.{doubt * several}")
+    line = f"the outline is cut along {layers_named(outer)}{holes}."
+    if len(outer | inner) > 1:
+        line += (
+            " If one is a frame, or is only marked on the part, name the others in geometry.layers."
+        )
+    notify(line)
 
 
 def _report_nested(pieces: np.ndarray, notify: Notify) -> None:

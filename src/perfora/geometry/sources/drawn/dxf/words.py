@@ -10,12 +10,12 @@ from perfora.errors import format_point
 
 
 def some(count: int, noun: str) -> str:
-    return f"{count} {noun}{'s' * (count != 1)}"
+    return f"1 {noun}" if count == 1 else f"{count} {noun}s"
 
 
 def layers_named(names: Iterable[str]) -> str:
     quoted = [f"'{name}'" for name in sorted(set(names))]
-    return f"layer{'s' * (len(quoted) != 1)} {listed(quoted, 'and')}"
+    return f"{'layer' if len(quoted) == 1 else 'layers'} {listed(quoted, 'and')}"
 
 
 def on_longest(lines: np.ndarray) -> str:

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.spatial import KDTree
 from scipy.spatial.transform import Rotation
 
-from perfora.geometry.sources.drawn.marks import Entity, marks_of, moved
+from perfora.geometry.sources.drawn.signatures import Entity, moved, signatures_of
 from perfora.geometry.sources.drawn.step.assembly import Body, Occurrence, Placed
 from perfora.geometry.sources.drawn.step.unplaced import Face, solid_faces, unplaced_faces
 from perfora.geometry.sources.gmsh_session import gmsh
@@ -103,7 +103,7 @@ class _Model:
 
     def __init__(self) -> None:
         faces = gmsh.model.getEntities(2)
-        self._tags, marks = np.array([tag for _, tag in faces]), marks_of(faces)
+        self._tags, marks = np.array([tag for _, tag in faces]), signatures_of(faces)
         self._tree, self._tolerance = KDTree(marks), _TOLERANCE * np.abs(marks).max()
         self._claimed: set[int] = set()
 

@@ -13,7 +13,7 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from perfora.geometry.sources.drawn.marks import marks_of
+from perfora.geometry.sources.drawn.signatures import signatures_of
 from perfora.geometry.sources.drawn.step.assembly import Body
 from perfora.geometry.sources.gmsh_session import gmsh, gmsh_model
 from perfora.runtime.arrays import Floats
@@ -40,7 +40,7 @@ _STYLE = (
 
 @dataclass(frozen=True, eq=False)
 class Face:
-    """Its name, its row of `marks_of`, and how many faces its solid has, if it bounds one."""
+    """Its name, its row of `signatures_of`, and how many faces its solid has, if it bounds one."""
 
     name: str
     mark: Floats
@@ -56,7 +56,7 @@ def unplaced_faces(bodies: Sequence[Body]) -> dict[Body, list[Face]]:
         gmsh.model.occ.importShapes(str(copy), highestDimOnly=False)
         gmsh.model.occ.synchronize()
         entities = gmsh.model.getEntities(2)
-        for entity, mark in zip(entities, marks_of(entities), strict=True):
+        for entity, mark in zip(entities, signatures_of(entities), strict=True):
             *colour, opacity = gmsh.model.getColor(*entity)
             if opacity:
                 number = np.ravel_multi_index(tuple(c // _STEP for c in colour), (_LEVELS,) * 3)

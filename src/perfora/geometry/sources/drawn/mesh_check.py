@@ -13,8 +13,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from perfora.geometry.mesh.naming import stirred
-from perfora.geometry.sources.drawn.marks import Entity
 from perfora.geometry.sources.drawn.model_mesh import ModelMesh, boundary_of, corners_of
+from perfora.geometry.sources.drawn.signatures import Entity
 from perfora.geometry.sources.gmsh_session import gmsh
 from perfora.runtime.arrays import Floats, Ints
 
@@ -81,7 +81,7 @@ def mesh_measure(bodies: list[Entity]) -> float:
     return float(np.abs(gmsh.model.mesh.getElementQualities(np.concatenate(cells), "volume")).sum())
 
 
-def leeway(bodies: list[Entity]) -> float:
+def faceting_bound(bodies: list[Entity]) -> float:
     """A bound on the area or the volume between their flat facets and their curved boundary."""
     mesh, level = ModelMesh(), bodies[0][0]
     sides = {side for body in bodies for side in boundary_of(*body)}

@@ -25,21 +25,31 @@ _DATA_HEADER = re.compile(rb"\$(PTS|NO|PARA|ELM|MeshFormat|Comments|PostFormat|V
 _PROGRAM_SUFFIXES = ".py", ".m", ".exe", ".pro"
 
 
-class StandIns:
-    """Those of one script, kept in `folder`. With `stops_at_mesh`, it ends where it would mesh.
+class SanitizedFiles:
+    """Those of one script, kept in `folder`.
+
+    Two variants serve to foresee the size of a mesh. With `stops_at_mesh`, the script ends where it
+    would mesh. With `counts_refinements`, each RefineMesh only raises the variable `counter`.
 
     Attributes:
         files: the script, and each file found so far that it may open.
         computes_names: whether only a run can tell if there are more.
-        meshes: whether any of them has a command to mesh.
+        meshes, refines: whether any of them has a command to mesh, or to refine the mesh.
         blank: a script that does nothing.
         prefix: of the parameters that a run leaves. No script can guess it.
     """
 
-    def __init__(self, script: Path, folder: Path, stops_at_mesh: bool = False) -> None:
+    def __init__(
+        self,
+        script: Path,
+        folder: Path,
+        stops_at_mesh: bool = False,
+        counts_refinements: bool = False,
+    ) -> None:
         self.folder, self.prefix = folder, secrets.token_hex(8)
         self.files: list[Path] = []
-        self.computes_names = self.meshes = False
+        self.computes_names = self.meshes = self.refines = False
+        self.counter = f"refinements_{self.prefix}" if counts_refinements else None
         self.stops_at_mesh = stops_at_mesh
         self.marks: list[tuple[str | None, str]] = []
         self._made: dict[tuple[Use, Path], Path] = {}
@@ -52,6 +62,8 @@ class StandIns:
     def caller(self) -> Path:
         """A script that answers the look-ups known so far, and includes the user's."""
         lines = [f"SetString({_code(key)}, {_code(path)});" for key, path in self._answers.items()]
+        if self.counter:
+            lines.append(f"{self.counter} = 0;")
         lines.append(f"Include {_code(self._main)};\n")
         return _write(self.folder / "caller.geo", "\n".join(lines))
 
@@ -140,14 +152,18 @@ class _Around:
     """The surroundings of one script."""
 
     script: Path
-    stand_ins: StandIns
+    copies: SanitizedFiles
 
     def mark(self, command: str | None, line: int) -> str:
-        return self.stand_ins.mark(command, self.script, line)
+        return self.copies.mark(command, self.script, line)
 
     def stops_at_mesh(self) -> bool:
-        self.stand_ins.meshes = True
-        return self.stand_ins.stops_at_mesh
+        self.copies.meshes = True
+        return self.copies.stops_at_mesh
+
+    def refinement_counter(self) -> str | None:
+        self.copies.refines = True
+        return self.copies.counter
 
     def folder(self) -> str:
         return _code(f"{self.script.parent}/")
@@ -155,13 +171,13 @@ class _Around:
     def stand_in(self, use: Use, name: str) -> str:
         path = Path(os.fsdecode(name.encode("latin-1")))
         if use == "field" and path.is_file():  # Gmsh looks in the working directory
-            return _code(self.stand_ins.of(use, path.absolute()))
-        return _code(self.stand_ins.of(use, self.script.parent / path))
+            return _code(self.copies.of(use, path.absolute()))
+        return _code(self.copies.of(use, self.script.parent / path))
 
     def look_up(self, use: Use, expression: str) -> str:
-        self.stand_ins.computes_names = True
+        self.copies.computes_names = True
         name = expression if use == "field" else f"FixRelativePath({expression})"
-        key = f'StrCat("{self.stand_ins.prefix}|{use}|", {name})'
+        key = f'StrCat("{self.copies.prefix}|{use}|", {name})'
         return f' DefineString["{os.devnull}", Name {key}]'
 
 
