@@ -8,7 +8,7 @@ from scipy.sparse import coo_array, diags_array
 from scipy.sparse.linalg import splu
 
 from perfora.fem.block_classes import unknowns_of
-from perfora.physics.problem.loads import LoadVectors
+from perfora.physics.elasticity.conditions import elastic_loads
 
 
 def true_error(result):
@@ -17,7 +17,7 @@ def true_error(result):
     solid, field = solution.offline.solid, next(iter(solution.fields.values())).displacement
     numbers, size = solid.local_mesh.number_nodes()[0], 2 * solid.local_mesh.node_count
     u, f, free = np.zeros(size, np.longdouble), np.zeros(size, np.longdouble), np.ones(size, bool)
-    loads, cells = LoadVectors(solid, result.case.load_cases).total(), []
+    loads, cells = elastic_loads(solid, result.case.load_cases).total(), []
     for batch, values, load in zip(solid.batches, field, loads, strict=True):
         block_class = batch.block_class
         for i, member in enumerate(batch.members):

@@ -15,7 +15,7 @@ from perfora.pictures import galleries
 from perfora.pictures.__main__ import draw
 from perfora.pictures.convergence import draw_convergence
 from perfora.pictures.fields import magnification
-from perfora.pictures.scenes import Scene, exact_boundary, read_body, render
+from perfora.pictures.scenes import Scene, outer_surface, read_body, render
 
 PICTURES = "deformed.png", "stress.png", "convergence.png"
 ODD_NAME = r"$\frac{a$ <b>|é&"
@@ -76,7 +76,7 @@ def test_the_plot_survives_a_renderer_that_crashes(plate, tmp_path):
 
 @pytest.mark.parametrize(("unit", "shift"), [(1, 0), (1e-9, 0), (1, 1e8)])
 def test_the_mark_lies_on_its_cell_in_the_colour_of_the_scale(solved_plate, unit, shift):
-    surface = exact_boundary(read_body(solved_plate / "solution.xdmf"))
+    surface = outer_surface(read_body(solved_plate / "solution.xdmf"))
     surface.points = unit * surface.points + [shift, shift, 0]
     surface["one"] = unit * (np.arange(surface.n_cells) == 100)
     centre = surface.get_cell(100).points.mean(axis=0)

@@ -10,6 +10,8 @@ from perfora.cli import driver
 from perfora.errors import InputError
 from perfora.geometry.sources.body import open_body
 from perfora.parallel.team import Team
+from perfora.physics.elasticity.conditions import constraints_of
+from perfora.physics.elasticity.physics import Elasticity
 from perfora.physics.problem.solid import Solid
 from perfora.pictures.renderer import draw_pictures, require_picture_target
 from perfora.pictures.supports_and_loads import draw_setup
@@ -24,7 +26,14 @@ def sketch_of(**changes):
     body = open_body(case.geometry, team)
     case, plan = plan_case(case, body, team)
     local_mesh = mesh_case(case, body, plan, team)
-    return gather_sketch(Solid(local_mesh, case.material, case.supports), case)
+    return gather_sketch(
+        Solid(
+            local_mesh,
+            Elasticity(case.material, local_mesh.grid.dimension),
+            constraints_of(case.supports),
+        ),
+        case,
+    )
 
 
 @pytest.mark.slow

@@ -7,7 +7,7 @@ from support import make_case
 
 import perfora
 from perfora.pictures import fields
-from perfora.pictures.scenes import exact_boundary
+from perfora.pictures.scenes import outer_surface
 from perfora.pictures.views import view_of, without_corner
 
 
@@ -40,8 +40,8 @@ def test_nothing_stands_between_a_point_and_the_camera(point, inside):
     body = pyvista.UnstructuredGrid(voxels.extract_cells(solid).triangulate())
     body.clear_data()
     point = np.array(point, dtype=float)
-    toward, hidden = view_of(body, exact_boundary(body), point)
-    shown = exact_boundary(without_corner(body, point, np.sign(toward)) if hidden else body)
+    toward, hidden = view_of(body, outer_surface(body), point)
+    shown = outer_surface(without_corner(body, point, np.sign(toward)) if hidden else body)
     assert hidden == inside
     assert not len(shown.ray_trace(point + 0.01 * toward, point + 30 * toward)[1])
     assert len(shown.ray_trace(point + 0.01 * toward, point - 0.01 * toward)[1])

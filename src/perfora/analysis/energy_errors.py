@@ -14,8 +14,8 @@ from perfora.estimation.singularities.detection import find_singularities
 from perfora.fem.block_classes import Field
 from perfora.fem.fitting.requirements import misfit
 from perfora.fem.fitting.unfitted_regions import staircase_warnings
-from perfora.physics.elasticity.stress import find_peaks
 from perfora.physics.problem.loads import LoadVectors
+from perfora.physics.problem.peaks import find_peaks
 from perfora.physics.problem.solid import Solid
 from perfora.runtime.arrays import Floats
 
@@ -36,7 +36,7 @@ def estimate_energies(
         supports: how many of the solid's are the user's, and may carry a force.
     """
     case, team = solution.case, solid.team
-    unloaded = LoadVectors(solid, dict.fromkeys(names, ()))
+    unloaded = LoadVectors(solid, len(names))
     pushing = np.outer(np.arange(len(solid.supports) + 1) < supports, np.ones(len(names), bool))
     singularities = find_singularities(solid, unloaded, pushing, clearance(solution.offline))
     if case.accuracy:

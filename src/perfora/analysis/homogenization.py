@@ -12,12 +12,12 @@ from perfora.analysis.static import Fields, Solution, within
 from perfora.analysis.static_errors import is_estimated
 from perfora.estimation.hierarchical.unloaded import strained
 from perfora.fem.block_classes import Field
-from perfora.multiscale.online.cell_problems import Strained, strain
+from perfora.multiscale.online.cell_problems import CellSolutions, solve_cell_problems
 from perfora.multiscale.online.correction import Step
 from perfora.physics.elasticity.compliance import Compliance
 from perfora.physics.problem.solid import Solid
 from perfora.physics.problem.unassembled import UnassembledLayout
-from perfora.physics.problem.volume_element import VolumeElement, unit_strain
+from perfora.physics.problem.volume_element import VolumeElement
 from perfora.pipeline.offline import basis_stage
 from perfora.pipeline.stages import SOLID
 from perfora.planning.memory import load_batch
@@ -62,10 +62,10 @@ def solve_effective(solution: Solution, tolerance: float) -> EffectiveResult:
     assert case.effective
     whole, boundary = offline.solid, case.effective.boundary
     with stopwatch.stage("offline"):
-        sample = VolumeElement.of(whole.local_mesh, boundary, case.geometry)
+        sample = VolumeElement.of(whole.local_mesh, whole.physics, boundary, case.geometry)
     slanted = any(np.mod(material.angle or 0, 90).any() for material in case.material)
     solution.notices.extend(sample.notices + [_MIRRORED] * (slanted and boundary == "mixed"))
-    trials = stopwatch.timing("offline", sample.trials(case.material))
+    trials = stopwatch.timing("offline", sample.solids(whole.physics))
     blocks = [_solved(solution, sample, solid, names, tolerance) for names, solid in trials]
 
     volume = sample.volume
@@ -111,7 +111,7 @@ def _solved(
     with stopwatch.stage("online"):
         unknowns = offline.facts["unknowns"] / solid.team.size
         together = load_batch(case, unknowns, int(solid.team.reduce(basis.length, MPI.MAX)))[0]
-        found = strain(basis, names, together, tolerance, case.online.iterations)
+        found = solve_cell_problems(basis, names, together, tolerance, case.online.iterations)
     layout, errors = basis.fine.layout, []
     if is_estimated(offline, case):
         with stopwatch.stage("mesh_error"):
@@ -131,7 +131,7 @@ def _mesh_errors(
     solution: Solution,
     sample: VolumeElement,
     layout: UnassembledLayout,
-    found: Strained,
+    found: CellSolutions,
     names: Sequence[str],
 ) -> list[float]:
     """For each strain, the larger relative error: of its stiffness, or of its E or G.
@@ -173,9 +173,9 @@ def _on_whole(
     strains: Sequence[str],
 ) -> Field:
     """The fields on all of the body. A piece that bears no load is carried along."""
-    d, parts = layout.dimension, list(layout.field(fields))
+    d, parts = layout.components, list(layout.field(fields))
     places = {block.number: place for place, block in enumerate(sample.local_mesh.blocks)}
-    tensors, result = np.array([unit_strain(name, d) for name in strains]), []
+    tensors, result = np.array([layout.solid.physics.unit_gradients[name] for name in strains]), []
     for batch in whole.batches:
         values = np.einsum("nmb,kab->namk", whole.points(batch) - whole.grid.centre, tensors)
         for member, number in enumerate(batch.numbers.tolist()):

@@ -8,8 +8,8 @@ from perfora.analysis.vibration import solve_vibration
 from perfora.case import Case
 from perfora.estimation.marking import RefinementRequest
 from perfora.parallel.meters import Stopwatch
+from perfora.physics.elasticity.free_motions import unheld
 from perfora.physics.problem.pins import free_motions, unpinned
-from perfora.physics.problem.stability import unheld
 from perfora.pipeline.offline import Offline, settings
 
 _OF_THE_ACCURACY = 0.01  # What the solver may leave.
@@ -26,7 +26,10 @@ def answer(
     if not case.load_cases:
         solution = Solution(case, offline, Stopwatch(offline.job.stopwatch))
     elif len(solid.supports) > len(case.supports):
-        raise unheld(free_motions(solid.local_mesh, unpinned(solid, case.supports)), solid.grid)
+        raise unheld(
+            free_motions(solid.local_mesh, solid.physics, unpinned(solid, len(case.supports))),
+            solid.grid,
+        )
     else:
         solution = solve_static(offline, case, earlier)
     tolerance = min(case.online.tolerance, _OF_THE_ACCURACY * (case.accuracy or 1e2))

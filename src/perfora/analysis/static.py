@@ -15,19 +15,20 @@ from perfora.case.schema import Load
 from perfora.errors import NOT_FINITE, PerforaError
 from perfora.estimation.marking import RefinementRequest
 from perfora.estimation.static import Peak
-from perfora.fem.constraints import support_names
 from perfora.multiscale.basis import Problem
 from perfora.multiscale.cem.enrich import Enricher, Enrichment
 from perfora.multiscale.cem.problem import CondensedProblem
-from perfora.multiscale.online.correction import Judge, Step, correct
-from perfora.multiscale.online.initial_strain import HeatedProblem
+from perfora.multiscale.online.correction import Step, TrueErrors, correct
+from perfora.multiscale.online.initial_strain import StoredEnergyProblem
 from perfora.parallel.meters import Stopwatch
+from perfora.physics.elasticity.conditions import elastic_loads
 from perfora.physics.elasticity.linearity import GradientSurvey, LinearLimit
-from perfora.physics.elasticity.stress import find_peaks, reading
-from perfora.physics.elasticity.thermal_loads import ThermalLoads
+from perfora.physics.elasticity.stress import reading
 from perfora.physics.problem.loads import LoadVectors
+from perfora.physics.problem.peaks import find_peaks
 from perfora.physics.problem.probes import Probe
 from perfora.physics.problem.reference import Reference
+from perfora.physics.protocol import InitialStrains
 from perfora.pipeline.offline import Offline, settings
 from perfora.planning.memory import keeps_field, load_batch
 from perfora.runtime.arrays import Floats, Ints, Mask
@@ -69,7 +70,7 @@ class Fields:
 
     displacement: Sequence[Floats]
     reference: Sequence[Floats] | None
-    thermal_loads: ThermalLoads | None = None
+    thermal_loads: InitialStrains | None = None
     idle: Mapping[int, Mask] = field(default_factory=dict)
 
 
@@ -129,10 +130,10 @@ def _answer(solution: Solution, cases: LoadCases, earlier: RefinementRequest | N
     reference: Reference | None = None
     if case.reference:
         with stopwatch.stage("reference"):
-            reference = offline.references.of(solid, cases)
+            reference = offline.references.of(elastic_loads(solid, cases), list(cases.values()))
 
     def least() -> Floats:
-        return problem.least if isinstance(problem, HeatedProblem) else np.zeros(columns)
+        return problem.least if isinstance(problem, StoredEnergyProblem) else np.zeros(columns)
 
     def judge(state: Any) -> list[tuple]:
         if reference is None:
@@ -142,10 +143,10 @@ def _answer(solution: Solution, cases: LoadCases, earlier: RefinementRequest | N
             return [tuple(pair) for pair in errors.T.tolist()]
 
     with stopwatch.stage("online"):
-        loads = LoadVectors(solid, cases)
+        loads = elastic_loads(solid, cases)
         problem = plain = offline.basis.pose(loads, stepping=case.online.method != "none")
         if thermal_loads := loads.thermal_loads:
-            problem = HeatedProblem(plain, loads, _tolerance(solution))
+            problem = StoredEnergyProblem(plain, loads, _tolerance(solution))
         state, histories = _online(solution, problem, plain, loads, judge)
     with stopwatch.stage("output"):
         energies, forces = problem.totals(state)
@@ -158,7 +159,7 @@ def _answer(solution: Solution, cases: LoadCases, earlier: RefinementRequest | N
         whole = keeps_field(case, offline.facts["unknowns"], estimated)
         gradients = GradientSurvey(solid, columns)
         parts = gradients.passing(_keeping(solution, problem.field(state), kept, whole))
-        peaks = find_peaks(solid, parts, columns, thermal_loads.of if thermal_loads else None)
+        peaks = find_peaks(solid, parts, columns, thermal_loads)
         linear_limits = gradients.limits()
         readings = {
             name: p.read(kept, columns, thermal_loads)
@@ -182,13 +183,13 @@ def _answer(solution: Solution, cases: LoadCases, earlier: RefinementRequest | N
             converged=within(history[-1], case.online.tolerance)
             and entry.get("accuracy", 0) <= (case.accuracy or 0),
             strain_energy=max(float(energies[i]), 0.0),
-            max_displacement=float(peaks.displacement[i]),
-            max_von_mises=float(peaks.von_mises[i]),
+            max_displacement=float(peaks.magnitude[i]),
+            max_von_mises=float(peaks.intensity[i]),
             max_von_mises_at=peaks.location[i].tolist(),
             reference_strain_energy=float(reference.strain_energy[i]) if reference else None,
             applied_force=problem.resultant[:, i].tolist(),
             reactions=dict(
-                zip(support_names(solid.supports), reactions[:, :, i].tolist(), strict=True)
+                zip([s.name for s in solid.supports], reactions[:, :, i].tolist(), strict=True)
             ),
             history=history,
             linear_limit=linear_limits[i],
@@ -200,7 +201,7 @@ def _answer(solution: Solution, cases: LoadCases, earlier: RefinementRequest | N
             solution.fields[name] = Fields(column_of(values, i), exact, own)
 
 
-def _probes(offline: Offline, thermal_loads: ThermalLoads | None) -> Mapping[str, Probe]:
+def _probes(offline: Offline, thermal_loads: InitialStrains | None) -> Mapping[str, Probe]:
     """Their strain must not be recovered across the edge of a heated part, where it jumps."""
     if not (thermal_loads and thermal_loads.layout):
         return offline.probes
@@ -217,7 +218,7 @@ def _tolerance(solution: Solution) -> float:
 
 
 def _online(
-    solution: Solution, problem: Problem, plain: Problem, loads: LoadVectors, judge: Judge
+    solution: Solution, problem: Problem, plain: Problem, loads: LoadVectors, judge: TrueErrors
 ) -> tuple[Any, list[list[Step]]]:
     """The final state, and the history of each load case. `plain` is as the basis posed it."""
     online, dimension = solution.case.online, solution.offline.basis.dimension

@@ -14,8 +14,9 @@ from perfora.fem.block_classes import Parts
 from perfora.fem.fitting.requirements import misfit
 from perfora.fem.fitting.unfitted_regions import staircase_warnings
 from perfora.geometry.sources.body import can_refine
-from perfora.physics.elasticity.stress import Peaks, reading
+from perfora.physics.elasticity.stress import reading
 from perfora.physics.problem.loads import LoadVectors
+from perfora.physics.problem.peaks import Peaks
 from perfora.pipeline.offline import Offline
 from perfora.runtime.arrays import Floats
 
@@ -53,10 +54,10 @@ def static_errors(
     """For each load case some fields of its `CaseResult`; what ``accuracy`` requests; notices.
 
     Args:
-        least: as in `HeatedProblem`.
+        least: as in `StoredEnergyProblem`.
     """
     solid, radius = offline.solid, clearance(offline)
-    idle = np.maximum(_IDLE * peaks.von_mises, _scales(offline, energies, least, peaks).stress)
+    idle = np.maximum(_IDLE * peaks.intensity, _scales(offline, energies, least, peaks).stress)
     pushing = np.linalg.norm(reactions, axis=1) > idle * radius ** (solid.grid.dimension - 1)
 
     def scales_for(squares: Floats) -> Scales:
@@ -121,6 +122,6 @@ def _scales(offline: Offline, energies: Floats, least: Floats, peaks: Peaks) -> 
     motion = np.sqrt(density / shear.max()) * offline.solid.grid.extent.min()
     return Scales(
         np.maximum(energies, least / 2),
-        np.maximum(peaks.displacement, motion),
+        np.maximum(peaks.magnitude, motion),
         np.sqrt(density * shear.min()),
     )

@@ -47,8 +47,10 @@ def solve_vibration(solution: Solution, tolerance: float) -> VibrationResult:
     assert case.vibration
     solid, wanted = offline.solid, case.vibration.modes
     with stopwatch.stage("online"):
-        held = unpinned(solid, case.supports)
-        inertia = MassMatrix(offline.basis.fine, free_motions(solid.local_mesh, held))
+        held = unpinned(solid, len(case.supports))
+        inertia = MassMatrix(
+            offline.basis.fine, free_motions(solid.local_mesh, solid.physics, held)
+        )
         rigid = min(inertia.rigid.shape[2], wanted)
         modes = Modes([none := np.zeros(0)], inertia.rigid[:, :, :0], none, none, True)
         if count := wanted - rigid:

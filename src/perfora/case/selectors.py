@@ -1,5 +1,6 @@
 """The values of ``at`` and ``in``: names, group numbers, conditions, and lists of them."""
 
+from collections.abc import Sequence
 from numbers import Integral, Real
 from typing import Annotated, Any
 
@@ -75,3 +76,9 @@ def _choice(value: Any, names: tuple[str, ...] | None) -> str | int:
 
 Boundary = Annotated[Selector, BeforeValidator(_boundary)]
 Cells = Annotated[Selector, BeforeValidator(_cells)]
+
+
+def distinct_names(entries: Sequence[Any]) -> list[str]:
+    """A name for each support, or the like: its own, or else its ``at``."""
+    names = [entry.name or ", ".join(map(str, terms_of(entry.at))) for entry in entries]
+    return [f"{name} [{i}]" if name in names[:i] else name for i, name in enumerate(names)]

@@ -19,7 +19,7 @@ from perfora.errors import InputError, PerforaError
 from perfora.geometry.mesh.blocks import Body
 from perfora.geometry.mesh.periodic import glued
 from perfora.parallel.team import Team
-from perfora.physics.problem.loads import LoadVectors
+from perfora.physics.elasticity.conditions import elastic_loads
 from perfora.physics.problem.solid import Solid
 from perfora.pictures.renderer import draw_pictures, draw_sketch, require_picture_target
 from perfora.pictures.survey import gather_sketch
@@ -131,7 +131,7 @@ def check(case: Case, team: Team, picture: Path | None = None) -> dict[str, str]
 def _forces(solid: Solid, case: Case) -> dict[str, str]:
     forces: dict[str, Any] = {}
     for some in map(dict, batched(case.load_cases.items(), _CASES_AT_ONCE)):
-        resultants = zip(*LoadVectors(solid, some).resultants(), strict=True)
+        resultants = zip(*elastic_loads(solid, some).resultants(), strict=True)
         forces.update(zip(some, resultants, strict=True))
     return describe_forces(forces)
 

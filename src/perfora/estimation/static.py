@@ -16,8 +16,8 @@ from perfora.estimation.hierarchical.submodel import Site, Submodel, solve_submo
 from perfora.estimation.pollution import Spill
 from perfora.estimation.singularities.zones import Singularities
 from perfora.fem.block_classes import Parts
-from perfora.physics.elasticity.stress import Peaks
 from perfora.physics.problem.loads import LoadVectors
+from perfora.physics.problem.peaks import Peaks
 from perfora.physics.problem.probes import Probe
 from perfora.physics.problem.solid import Solid
 from perfora.runtime.arrays import Floats

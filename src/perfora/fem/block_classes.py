@@ -1,6 +1,6 @@
 """Blocks sorted into block classes and batches, and the arrays of nodal values on those."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from itertools import batched
 from typing import Any, Protocol
@@ -31,9 +31,10 @@ class BlockClass:
     Attributes:
         materials: the material of each cell.
         interface: the nodes that are shared or supported.
-        fixed: (interface, d), the supported unknowns.
+        fixed: (interface, c), the supported unknowns, of the c components at a node.
         holders: how many blocks hold each interface node.
         span: (interface, 2, d), the lowest and highest of those blocks, relative to this one.
+        springs: (facets, c), the stiffness of the springs or films on each facet; None for none.
     """
 
     mesh: BlockMesh
@@ -42,6 +43,15 @@ class BlockClass:
     fixed: Mask
     holders: Ints
     span: Ints
+    springs: Floats | None = None
+
+    @property
+    def components(self) -> int:
+        return self.fixed.shape[1]
+
+    @property
+    def unknowns(self) -> int:
+        return self.components * len(self.mesh.points)
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,13 +71,13 @@ class Batch:
 
     def zeros(self, columns: int) -> Floats:
         """This batch's part of a `Field`."""
-        return np.zeros((self.block_class.mesh.points.size, len(self.members), columns))
+        return np.zeros((self.block_class.unknowns, len(self.members), columns))
 
     def node_names(self, nodes: Ints, members: Ints) -> Ints:
         """(..., members): equal for a node in two blocks, and not for the two sides of a crack."""
         places = matches(self.block_class.interface, nodes)
         names = -1 - first_name(self.numbers[members]) - nodes[..., None].astype(np.int64)
-        rows = self.block_class.mesh.element.dimension * places[places >= 0]
+        rows = self.block_class.components * places[places >= 0]
         names[places >= 0] = self.names[rows[:, None], members]
         return names
 
@@ -77,15 +87,23 @@ def first_name(block: Any) -> Any:
     return block << 24
 
 
-def unknowns_of(nodes: Ints, dimension: int) -> Ints:
+def unknowns_of(nodes: Ints, components: int) -> Ints:
     """The rows of some nodes in a nodal vector."""
-    return (dimension * nodes[:, None] + np.arange(dimension)).ravel()
+    return (components * nodes[:, None] + np.arange(components)).ravel()
 
 
 def sorted_into_batches(
-    local_mesh: LocalMesh, materials: list[Ints], held: Mapping[int, Ints]
+    local_mesh: LocalMesh,
+    components: int,
+    materials: list[Ints],
+    held: Mapping[int, Ints],
+    springs: Callable[[int], Floats | None],
 ) -> list[Batch]:
-    """Classify the blocks, name the interface unknowns, and batch each class. Collective."""
+    """Classify the blocks, name the interface unknowns, and batch each class. Collective.
+
+    Args:
+        springs: gives `BlockClass.springs` for the place of a block.
+    """
     d = local_mesh.grid.dimension
     numbers = np.array([block.number for block in local_mesh.blocks], dtype=np.int64)
     signed = np.hstack([local_mesh.grid.index(numbers), -local_mesh.grid.index(numbers)])
@@ -97,14 +115,14 @@ def sorted_into_batches(
     for place, block in enumerate(local_mesh.blocks):
         span = (extremes[place] - signed[place]).astype(np.int16).reshape(-1, 2, d)
         fixed = held[block.number] >= 0 if block.number in held else None
-        traits = materials[place], holders[place], span, fixed
+        traits = materials[place], holders[place], span, fixed, springs(place)
         key = (block.mesh, *(trait is not None and trait.tobytes() for trait in traits))
         if key not in known:
-            known[key] = _block_class(block.mesh, *traits)
+            known[key] = _block_class(block.mesh, components, *traits)
         block_classes.append(known[key])
 
     names = [
-        first_name(number) + d * np.arange(len(block_class.interface))
+        first_name(number) + components * np.arange(len(block_class.interface))
         for number, block_class in zip(numbers, block_classes, strict=True)
     ]
     shared = {block_class: _shared(block_class) for block_class in known.values()}
@@ -115,7 +133,7 @@ def sorted_into_batches(
     members: dict[BlockClass, list[int]] = {}
     for place, block_class in enumerate(block_classes):
         names[place][shared[block_class][1]] = agreed[place][shared[block_class][0], 0]
-        names[place] = (names[place][:, None] + np.arange(d)).ravel()
+        names[place] = (names[place][:, None] + np.arange(components)).ravel()
         members.setdefault(block_class, []).append(place)
     return [
         Batch(
@@ -128,21 +146,31 @@ def sorted_into_batches(
 
 def _batch_size(block_class: BlockClass, blocks: int) -> int:
     """Few enough to stay in the cache; but of many large blocks, enough to repay their matrices."""
-    return max(
-        1, _BATCH_UNKNOWNS // block_class.mesh.points.size, min(blocks // 16, _BATCH_MEMBERS)
-    )
+    return max(1, _BATCH_UNKNOWNS // block_class.unknowns, min(blocks // 16, _BATCH_MEMBERS))
 
 
 def _block_class(
-    mesh: BlockMesh, materials: Ints, holders: Ints, span: Ints, fixed: Mask | None
+    mesh: BlockMesh,
+    components: int,
+    materials: Ints,
+    holders: Ints,
+    span: Ints,
+    fixed: Mask | None,
+    springs: Floats | None,
 ) -> BlockClass:
     nodes, d = mesh.points.shape
-    fixed = np.zeros((nodes, d), dtype=bool) if fixed is None else fixed
+    fixed = np.zeros((nodes, components), dtype=bool) if fixed is None else fixed
     all_holders, spans = np.ones(nodes, dtype=np.int16), np.zeros((nodes, 2, d), dtype=np.int16)
     all_holders[mesh.border], spans[mesh.border] = holders, span * np.array([[1], [-1]])
     interface = np.flatnonzero((all_holders > 1) | fixed.any(axis=1))
     return BlockClass(
-        mesh, materials, interface, fixed[interface], all_holders[interface], spans[interface]
+        mesh,
+        materials,
+        interface,
+        fixed[interface],
+        all_holders[interface],
+        spans[interface],
+        springs,
     )
 
 

@@ -26,7 +26,7 @@ class Selection:
     """
 
     def __init__(self, local_mesh: LocalMesh) -> None:
-        self._local_mesh = local_mesh
+        self.local_mesh = local_mesh
         self._names: dict[str, set[str]] = {}
         for kind in (_FACETS, _NODES, _CELLS):
             here = {
@@ -58,7 +58,7 @@ class Selection:
         names = sorted({"all"}.union(*(self._names[kind] for kind in kinds)))
         matches = [name for name in names if name.casefold() == term.strip().casefold()]
         name = term if term in names else next(iter(matches), None)
-        local_mesh, picked = self._local_mesh, []
+        local_mesh, picked = self.local_mesh, []
         with local_mesh.team.together():
             if name or is_condition(term):
                 picked = [
@@ -85,13 +85,13 @@ class Selection:
         if name:
             return self._group(mesh.facet_groups, _FACETS, name, len(mesh.facets))
         vertices = mesh.facets[:, : mesh.element.facet.corners]
-        met = meets(self._local_mesh.grid, condition, corner + mesh.points[vertices])
+        met = meets(self.local_mesh.grid, condition, corner + mesh.points[vertices])
         return np.flatnonzero(met.all(axis=1))
 
     def _cells(self, mesh: BlockMesh, corner: Floats, name: str | None, condition: str) -> Ints:
         if name:
             return self._group(mesh.cell_groups, _CELLS, name, len(mesh.cells))
-        return np.flatnonzero(meets(self._local_mesh.grid, condition, corner + mesh.centres()))
+        return np.flatnonzero(meets(self.local_mesh.grid, condition, corner + mesh.centres()))
 
     def _nodes(self, mesh: BlockMesh, corner: Floats, name: str | None, condition: str) -> Ints:
         nodes = mesh.facets[self._facets(mesh, corner, name, condition)].ravel()

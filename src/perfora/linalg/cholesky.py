@@ -64,7 +64,7 @@ def factor(matrix: bsr_array, points: Floats, interface: Ints) -> tuple[Cholesky
     graph = matrix.indptr, matrix.indices
     count = len(points) - len(interface)
     starts, children = _dissect(*graph, np.ascontiguousarray(points), order, count)
-    fronts, rims = _analyse(*graph, order, starts, children, points.shape[1])
+    fronts, rims = _analyse(*graph, order, starts, children, matrix.blocksize[0])
     try:
         panels, schur = _eliminate(*graph, matrix.data, order, fronts, rims, children)
     except np.linalg.LinAlgError as error:

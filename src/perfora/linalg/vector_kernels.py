@@ -142,9 +142,10 @@ def subtract_product(
     lanes: int,
     axes: Size,
 ) -> None:
-    """result = base − matrix × vector, on the part (d, nodes, lanes) that begins at `first`.
+    """result = base − matrix × vector, on the part (c, nodes, lanes) that begins at `first`.
 
     The three are contiguous, of one shape and in the matrix's precision. `result` may be `base`.
+    There are at most three components, c.
     """
     starts, firsts, columns, entries = matrix
     arrays, stride = (columns, entries, base, vector, result), vector.size // len(axes)

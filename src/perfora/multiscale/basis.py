@@ -1,10 +1,14 @@
 """What the online stage, the error estimate and the results need of a basis."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import chain
 from typing import Any, Protocol
+
+import numpy as np
 
 from perfora.fem.block_classes import BlockClass
 from perfora.physics.problem.fine_matrix import FineMatrix
+from perfora.physics.problem.solid import Solid
 from perfora.runtime.arrays import Floats
 
 
@@ -19,15 +23,25 @@ class Loading(Protocol):
     def surface(self) -> Iterator[Floats | None]: ...
 
 
+def resultant(solid: Solid, loads: Loading) -> Floats:
+    """(c, k), the sum of the nodal forces. Collective."""
+    total = np.zeros((solid.components, loads.columns))
+    with solid.team.together():
+        for part in chain(loads.body(), loads.surface()):
+            if part is not None:
+                total += part.reshape(-1, len(total), *part.shape[1:]).sum(axis=(0, 2))
+    return solid.team.reduce(total)
+
+
 class Problem[State](Protocol):
     """k load cases on a basis. Its methods are collective.
 
-    A *state* holds the displacements of all k, in whatever form suits the basis.
+    A *state* holds the solutions of all k, in whatever form suits the basis.
     """
 
     @property
     def resultant(self) -> Floats:
-        """(d, k), the sum of the loads."""
+        """(c, k), the sum of the loads."""
 
     def start(self) -> State:
         """The offline solution."""
@@ -45,7 +59,10 @@ class Problem[State](Protocol):
         """The strain energies (k,), and the reactions (·, k) to the solid's `restraints`."""
 
     def field(self, state: State) -> Iterator[Floats]:
-        """The nodal displacements, without the drift, batch by batch."""
+        """The nodal values, without the drift, batch by batch."""
+
+    def part(self, state: State, batch: int) -> Floats:
+        """One batch's part of the `field`. Not collective."""
 
 
 class Lumped(Protocol):
@@ -54,7 +71,7 @@ class Lumped(Protocol):
     An array of *amounts* (rows, k) says how the lumps move. Its plain norm is that of the mass.
 
     Attributes:
-        rows: how many a block of each kind has. Blocks follow one another, batch by batch.
+        rows: how many a block of each class has. Blocks follow one another, batch by batch.
         unseen: the most mass, at unit energy, of what a field does beyond moving the lumps.
     """
 

@@ -14,7 +14,7 @@ from matplotlib.colors import Normalize
 
 from perfora.errors import format_point
 from perfora.pictures.headings import DOTS_PER_INCH, FAINT, HEADING_INCHES, INK, picture, shortened
-from perfora.pictures.scenes import Scene, exact_boundary, read_body, read_stress, render
+from perfora.pictures.scenes import Scene, outer_surface, read_body, read_stress, render
 from perfora.pictures.surface_stress import with_surface_stress
 from perfora.pictures.views import edges, facing, thinnest, view_of, without_corner
 from perfora.runtime.arrays import Floats
@@ -64,7 +64,7 @@ def _deformed(body: pyvista.UnstructuredGrid, dimension: int) -> tuple[Scene, st
             sides[2 if thinnest(body) == 0 else 0] = -1
         if (opened := without_corner(body, middle, sides)).n_cells:
             shown, note = opened, f"{note} A corner is cut away."
-    surface = exact_boundary(shown)
+    surface = outer_surface(shown)
     surface.points = surface.points + factor * surface["displacement"]
     limits = 0, largest or 1
     return Scene(surface, "length", colormaps["viridis"], limits, toward, edges(body)), note
@@ -76,11 +76,11 @@ def _stressed(
     dimension, stress = len(case["max_von_mises_at"]), body["von_mises"]
     at, peak, note = _peak(body, dimension, case)
     body["cell"] = np.arange(body.n_cells)
-    surface, toward, whole = exact_boundary(body), None, None
+    surface, toward, whole = outer_surface(body), None, None
     if dimension == 3:
         toward, hidden = view_of(body, surface, at)
         if hidden:
-            surface, whole = exact_boundary(without_corner(body, at, np.sign(toward))), edges(body)
+            surface, whole = outer_surface(without_corner(body, at, np.sign(toward))), edges(body)
             note += " A corner is cut away to show it."
         if order > 1:
             surface = with_surface_stress(surface, body, read_stress(file), order)

@@ -11,7 +11,7 @@ import pyvista
 from matplotlib import colormaps
 
 from perfora.pictures.headings import DOTS_PER_INCH, HEADING_INCHES, picture
-from perfora.pictures.scenes import Scene, exact_boundary, read_body, render
+from perfora.pictures.scenes import Scene, outer_surface, read_body, render
 from perfora.pictures.views import edges, facing, thinnest
 
 _WIDTH, _SIDE, _CAPTION = 9.0, 0.4, 0.3  # Inches.
@@ -59,7 +59,7 @@ def _draw(folder: Path, file: str, panels: Sequence[_Panel], title: str, note: s
     if not body.n_cells or f"displacement ({panels[0].field})" not in body.point_data:
         return
     toward = facing(thinnest(body), 1) if np.ptp(body.points[:, 2]) else None
-    surface, outline = exact_boundary(body), edges(body)
+    surface, outline = outer_surface(body), edges(body)
     scenes = [_scene(surface, panel, toward, outline) for panel in panels]
     _, low, high = scenes[0].frame()
     aspect = float(np.clip((high - low)[1] / (high - low)[0], 0.2, 1.3))

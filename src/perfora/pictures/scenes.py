@@ -68,7 +68,7 @@ def read_stress(path: Path) -> Floats:
     return np.asarray(pyvista.UnstructuredGrid(reader.read())["stress"])
 
 
-def exact_boundary(body: pyvista.DataSet) -> pyvista.PolyData:
+def outer_surface(body: pyvista.DataSet) -> pyvista.PolyData:
     return body.extract_surface(algorithm="dataset_surface")
 
 

@@ -8,10 +8,11 @@ import numpy as np
 
 from perfora.case import Case
 from perfora.case.keyed import KeyedLoad, evaluate_at, keyed_loads
-from perfora.case.schema import Load, Selector, Support
+from perfora.case.schema import Load, Selector
 from perfora.case.selectors import terms_of
-from perfora.fem.constraints import held_components, support_names
+from perfora.fem.constraints import Constraint
 from perfora.geometry.mesh.blocks import BlockMesh
+from perfora.physics.elasticity.conditions import constraints_of
 from perfora.physics.problem.solid import Solid
 from perfora.pictures.sketch import Mark, Sketch
 from perfora.runtime.arrays import Floats, Ints
@@ -80,9 +81,9 @@ def _joined(blocks: list[tuple], case: Case, loads: list[KeyedLoad], distinct: i
         return _Cover(np.concatenate(faces), places[kept], normals[kept])
 
     marks = []
-    for name, support, parts in zip(support_names(supports), supports, covers, strict=False):
+    for support, parts in zip(constraints_of(supports), covers, strict=False):
         cover = joined(parts, _ANCHORS_ON_BOUNDARY[d])
-        marks.append(Mark(_support_label(name, support, d), cover.faces, cover.places))
+        marks.append(Mark(_support_label(support), cover.faces, cover.places))
     for term, parts in zip(loads, covers[len(supports) :], strict=True):
         cover = joined(parts, (_ANCHORS_ON_BOUNDARY if term.load.at else _ANCHORS_INSIDE)[d])
         everywhere = term.load.at is None and term.load.region is None
@@ -150,9 +151,9 @@ def _forces(term: KeyedLoad, cover: _Cover) -> Floats:
     return forces
 
 
-def _support_label(name: str, support: Support, dimension: int) -> str:
-    held = held_components(support, dimension).items()
-    return f"{name}: {', '.join(f'u{"xyz"[axis]} = {_written(value)}' for axis, value in held)}"
+def _support_label(support: Constraint) -> str:
+    held = (f"u{'xyz'[axis]} = {_written(value)}" for axis, value in support.values.items())
+    return f"{support.name}: {', '.join(held)}"
 
 
 def _load_label(term: KeyedLoad) -> str:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pyvista
 
-from perfora.pictures.scenes import exact_boundary, outline
+from perfora.pictures.scenes import outer_surface, outline
 from perfora.runtime.arrays import Floats
 
 _OBLIQUE = np.array([0.55, 0.42, 1.0])
@@ -60,7 +60,7 @@ def without_corner(body: pyvista.UnstructuredGrid, apex: Floats, sides: Floats) 
 
 def edges(body: pyvista.UnstructuredGrid) -> pyvista.PolyData:
     """Those of a scan would be the steps of all its voxels, so it gets its bounding box."""
-    return body.outline() if _is_scan(body) else outline(exact_boundary(body))
+    return body.outline() if _is_scan(body) else outline(outer_surface(body))
 
 
 def _corners(grid: pyvista.DataSet, cell: int) -> Floats:

@@ -6,8 +6,7 @@ from typing import Any, Literal
 import numpy as np
 
 from perfora.case.schema import Case, Geometry, Support
-from perfora.case.selectors import SIDES
-from perfora.fem.constraints import support_names
+from perfora.case.selectors import SIDES, distinct_names
 from perfora.geometry.mesh.blocks import BlockMesh
 from perfora.geometry.mesh.hull import Hull
 from perfora.geometry.mesh.local_mesh import LocalMesh
@@ -81,7 +80,7 @@ def measure(solid: Solid, case: Case) -> Measures:
                 f"Warning: supports[{index}] is small: its {'area' if d == 3 else 'length'} is "
                 f"{size:.4g}, {doubt}. See what it holds with 'perfora check --picture FILE.png'."
             )
-    named = dict(zip(support_names(case.supports), sizes.tolist(), strict=True))
+    named = dict(zip(distinct_names(case.supports), sizes.tolist(), strict=True))
     topology = topology_of(local_mesh)
     holes, cavities = (topology.cavities, None) if d == 2 else (topology.tunnels, topology.cavities)
     whole, name = _whole(local_mesh, geometry, volume, topology)

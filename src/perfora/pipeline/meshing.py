@@ -16,11 +16,13 @@ from perfora.geometry.refine.curving import curved
 from perfora.geometry.sources.body import can_refine, open_body
 from perfora.parallel.grid import Grid
 from perfora.parallel.team import Team
-from perfora.physics.problem.loads import LoadVectors
+from perfora.physics.elasticity.conditions import constraints_of, elastic_loads
+from perfora.physics.elasticity.free_motions import REFUSALS, unheld
+from perfora.physics.elasticity.physics import Elasticity
 from perfora.physics.problem.pins import free_motions, pinned
 from perfora.physics.problem.probes import Probe
 from perfora.physics.problem.solid import Solid
-from perfora.physics.problem.stability import unheld, without_islands
+from perfora.physics.problem.stability import without_islands
 from perfora.planning.choice import cheaper_basis, needs_condensing
 from perfora.planning.defaults import first_order, with_basis, with_defaults
 from perfora.planning.plan import Plan, make_plan
@@ -76,10 +78,15 @@ def mesh_case(
     selection = Selection(local_mesh)
     require_picks(selection, case)
     if not case.is_a_sample:
-        held = find_held(local_mesh, selection, case.supports)
-        if (advice := _without_supports(case)) and (free := free_motions(local_mesh, held)).size:
+        physics = Elasticity(case.material, plan.grid.dimension)
+        held = find_held(selection, constraints_of(case.supports), physics.components)
+        if (advice := _without_supports(case)) and (
+            free := free_motions(local_mesh, physics, held)
+        ).size:
             raise InputError(f"{unheld(free, local_mesh.grid)} {advice}")
-        local_mesh = without_islands(local_mesh, held, case.geometry, not case.load_cases)
+        local_mesh = without_islands(
+            local_mesh, physics, held, case.geometry, REFUSALS, not case.load_cases
+        )
     return curved(local_mesh, plan.order, case.periodic, mend=refines)
 
 
@@ -98,10 +105,14 @@ def as_sample(case: Case) -> Case:
 
 def solid_of(case: Case, local_mesh: LocalMesh) -> Solid:
     """The body on its supports, and on pins if those leave it free to vibrate. Collective."""
-    held = find_held(local_mesh, Selection(local_mesh), case.supports)
-    if not case.is_a_sample and free_motions(local_mesh, held).size:
-        return pinned(local_mesh, case.material, case.supports, held)
-    return Solid(local_mesh, case.material, case.supports, held)
+    physics, supports = (
+        Elasticity(case.material, local_mesh.grid.dimension),
+        constraints_of(case.supports),
+    )
+    held = find_held(Selection(local_mesh), supports, physics.components)
+    if not case.is_a_sample and free_motions(local_mesh, physics, held).size:
+        return pinned(local_mesh, physics, supports, held)
+    return Solid(local_mesh, physics, supports, held)
 
 
 def inspect_case(case: Case, solid: Solid) -> dict[str, Probe]:
@@ -109,7 +120,7 @@ def inspect_case(case: Case, solid: Solid) -> dict[str, Probe]:
     probes, mistakes = {}, Mistakes()
     with mistakes.noting():
         require_picks(solid.selection, case)
-        LoadVectors(solid, case.load_cases).check()
+        elastic_loads(solid, case.load_cases).check()
     for name, point in case.probes.items():
         with mistakes.noting():
             probes[name] = Probe(solid, name, np.array(point))

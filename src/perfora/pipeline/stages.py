@@ -83,7 +83,7 @@ def _condense(job: Job, solid: Solid) -> Condensation:
     known = {int(earlier.marks[n]): block for n, block in earlier.blocks.items()} if earlier else {}
     with team.together():
         if team.rank == 0:  # The others then find the forms in the cache.
-            forms(solid.local_mesh.element)
+            forms(solid.physics, solid.local_mesh.element, solid.moduli.shape[1])
     with team.together():
         new = [
             (block_class, number)
@@ -109,7 +109,7 @@ def _skeleton(job: Job, solid: Solid, condensed: Condensation) -> Skeleton:
     if (layers := case.online.enrichment_layers) is not None:
         depths.append(1 + (most if layers == "auto" else layers))
     depth = min(int(max(*depths, solid.local_mesh.reach)), max(solid.grid.shape))
-    return Skeleton(solid.local_mesh, solid.batches, condensed.blocks, depth)
+    return Skeleton(solid, condensed.blocks, depth)
 
 
 def _functions(job: Job, condensed: Condensation, skeleton: Skeleton) -> Functions:

@@ -44,7 +44,5 @@ def _width(solid: Solid) -> float:
         cells = mesh.cells[:: 1 + len(mesh.cells) // _CELLS_SEEN]
         nodes += (own := len(batch.members) * len(mesh.points))
         spans += own * np.ptp(mesh.points[cells], axis=1).mean(axis=0)
-    local_mesh = solid.team.reduce(spans) / solid.team.reduce(nodes) / solid.grid.extent
-    return float(
-        d * solid.local_mesh.node_count * local_mesh.min() / solid.local_mesh.element.order
-    )
+    shares = solid.team.reduce(spans) / solid.team.reduce(nodes) / solid.grid.extent
+    return float(d * solid.local_mesh.node_count * shares.min() / solid.local_mesh.element.order)

@@ -10,7 +10,8 @@ import numpy as np
 from perfora.analysis.static import Fields
 from perfora.geometry.mesh.elements import Element
 from perfora.geometry.mesh.local_mesh import LocalMesh, Region
-from perfora.physics.elasticity.stress import cell_stress, von_mises
+from perfora.physics.elasticity.stress import von_mises
+from perfora.physics.problem.peaks import cell_fluxes
 from perfora.physics.problem.solid import Solid
 from perfora.runtime.arrays import Floats, Ints
 from perfora.storage.files import writing
@@ -87,7 +88,7 @@ def write_xdmf(
                 index, i = solid.homes[place]
                 displacement = fields.displacement[index][:, i].reshape(-1, d)
                 thermal_strain = fields.thermal_loads.on(place) if fields.thermal_loads else None
-                stress = cell_stress(
+                stress = cell_fluxes(
                     solid, solid.batches[index].block_class, displacement, thermal_strain
                 )
                 stress[fields.idle.get(block.number, [])] = 0

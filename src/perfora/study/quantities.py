@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from perfora.case import Case
-from perfora.physics.problem.volume_element import STRAINS
+from perfora.physics.elasticity.materials import STRAINS
 from perfora.storage.result import is_converged
 
 

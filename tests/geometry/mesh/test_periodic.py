@@ -5,10 +5,12 @@ import pytest
 from periodic_cells import cell, check_bisection, check_glue
 
 import perfora
-from perfora.case.schema import Material, Support
+from perfora.case.schema import Material
+from perfora.fem.constraints import at_zero
 from perfora.geometry.mesh.periodic import face_nodes, glued
 from perfora.multiscale.aggregation.descent import Descent
 from perfora.multiscale.aggregation.smoothed_basis import SmoothedBasis
+from perfora.physics.elasticity.physics import Elasticity
 from perfora.physics.problem.solid import Solid
 
 HOLE = {
@@ -23,8 +25,8 @@ def stiffness_along_x(local_mesh):
     joined, d = glued(local_mesh), local_mesh.grid.dimension
     numbers = zip(joined.blocks, joined.number_nodes()[0], strict=True)
     held = {b.number: np.tile(np.where(n == 0, 0, -1), (d, 1)).T for b, n in numbers if 0 in n}
-    pin = Support(at="outer", displacement=(0,) * d)
-    basis = SmoothedBasis(Solid(joined, [Material(young=1, poisson=0)], [pin], held))
+    physics = Elasticity([Material(young=1, poisson=0)], d)
+    basis = SmoothedBasis(Solid(joined, physics, [at_zero(d)], held))
     copies, relaxation = basis.layout, basis.relaxation
     strained = copies.zeros(1)
     copies.add(
@@ -34,7 +36,7 @@ def stiffness_along_x(local_mesh):
     forces = relaxation.forces(strained)
     descent = Descent(relaxation, -forces, copies.zeros(1))
     for _ in range(25):
-        descent.iterate(basis.cycle.apply)
+        descent.advance(basis.cycle.apply)
     total = strained + descent.vector
     return copies.dot(total, relaxation.forces(total))[0] / local_mesh.grid.extent.prod()
 

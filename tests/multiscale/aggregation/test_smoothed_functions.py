@@ -6,11 +6,13 @@ from multiscale.aggregation.smoothed_cases import CUBE, offline
 from scipy.linalg import eigvals
 from scipy.sparse import bsr_array
 
+from perfora.case.schema import Material
 from perfora.geometry.mesh.blocks import BlockMesh
 from perfora.geometry.mesh.elements import element
+from perfora.linalg.sparse_rows import Rows, product
 from perfora.linalg.vector_kernels import size, subtract_product
 from perfora.multiscale.aggregation.galerkin import coarse_rows
-from perfora.multiscale.aggregation.sparse_rows import Rows, product
+from perfora.physics.elasticity.physics import Elasticity
 from perfora.physics.elasticity.rigid_motions import rigid_motions
 from perfora.physics.problem.forms import forms
 from perfora.physics.problem.stiffness import assemble
@@ -51,10 +53,11 @@ def test_equal_rows_of_voxels_are_stored_once():
     corners = (voxels[:, None] + kind.nodes).reshape(-1, 3)
     points, cells = np.unique(corners, axis=0, return_inverse=True)
     mesh = BlockMesh(kind, 0.1 * points, cells.reshape(-1, 8), none, none, none, {})
-    moduli = np.where(voxels[:, :1] < 3, [1.0, 2.0], [7.0, 3.0])
-    own, _ = assemble(mesh, moduli)
+    moduli = np.where(voxels[:, :1] < 3, [1.0, 2.0, 1.0], [7.0, 3.0, 7.0])
+    physics = Elasticity([Material(young=1, poisson=0)], kind.dimension)
+    own, _ = assemble(physics, mesh, moduli, moduli[:, 1])
     assert len(np.unique(own.firsts)) == 5 * 3 * 3
-    expected = forms(kind).assemble(mesh, moduli, None)[0]
+    expected = forms(physics, kind, 3).assemble(mesh, moduli, None)[0]
     assert abs(as_scipy(own) - expected).max() < 1e-12
 
     vector = np.random.default_rng(1).normal(size=(3, len(points), 13))
@@ -77,9 +80,10 @@ def test_stiffness_is_that_of_dolfinx(shape, order):
     points, cells = np.unique(np.vstack([kind.nodes, mirrored]) + 0.0, axis=0, return_inverse=True)
     points, none = points + random.uniform(-0.03, 0.03, points.shape), np.zeros(0, int)
     mesh = BlockMesh(kind, points, cells.reshape(2, -1), none, none, none, {})
-    moduli = np.array([[1.0, 2.0], [7.0, 3.0]])
-    own, _ = assemble(mesh, moduli)
-    expected = forms(kind).assemble(mesh, moduli, None)[0].toarray()
+    moduli = np.array([[1.0, 2.0, 1.0], [7.0, 3.0, 7.0]])
+    physics = Elasticity([Material(young=1, poisson=0)], kind.dimension)
+    own, _ = assemble(physics, mesh, moduli, moduli[:, 1])
+    expected = forms(physics, kind, 3).assemble(mesh, moduli, None)[0].toarray()
     matrix = as_scipy(own)
     assert np.allclose(matrix.toarray(), expected, 0, 1e-12)
 

@@ -6,7 +6,7 @@ from support import DATA, make_case, solved
 
 import perfora
 from benchmarks.plain_patches import PlainPatches
-from perfora.physics.problem.loads import LoadVectors
+from perfora.physics.elasticity.conditions import elastic_loads
 
 SQUARE = {"mesh": str(DATA / "square.msh")}
 PORES = [{"sphere": {"center": [0.45, 0.5, 0.55], "radius": 0.25}}]
@@ -71,7 +71,7 @@ def test_error_is_orthogonal_to_the_space():
     loads = np.zeros_like(solution)
     for batch, part in zip(
         space.skeleton.batches,
-        LoadVectors(model._offline.solid, model.case.load_cases).total(),
+        elastic_loads(model._offline.solid, model.case.load_cases).total(),
         strict=True,
     ):
         for i, number in enumerate(batch.numbers):

@@ -10,11 +10,11 @@ from support import ROOT, case_data, make_case, solved
 
 import perfora
 from perfora.case.schema import Material
-from perfora.estimation.hierarchical.stars import cell_matrices
 from perfora.estimation.singularities.exponents import lowest_exponent
 from perfora.geometry.mesh.blocks import BlockMesh
 from perfora.geometry.mesh.elements import element
 from perfora.physics.elasticity.materials import VOIGT, expansions, hooke, moduli_of, stiffnesses
+from perfora.physics.elasticity.physics import Elasticity
 from perfora.physics.problem.forms import forms
 from perfora.physics.problem.stiffness import assemble
 
@@ -85,15 +85,16 @@ def test_mistakes(material, message):
 
 
 @pytest.mark.parametrize(("shape", "order"), [("triangle", 1), ("tetrahedron", 1)])
-def test_the_three_assemblers_agree(shape, order):
+def test_the_kernel_and_the_assembler_agree_with_the_form(shape, order):
     kind, none = element(shape, order), np.zeros(0, int)
     d, cells = kind.dimension, np.arange(len(kind.nodes))[None]
     points = kind.nodes + np.random.default_rng(1).uniform(-0.1, 0.1, kind.nodes.shape)
     mesh = BlockMesh(kind, points, cells, none, none, none, {})
-    moduli = moduli_of([Material(**WOOD, angle=30 if d == 2 else [10, 20, 30])], d)
-    expected = forms(kind).assemble(mesh, moduli)[0].toarray()
-    assert np.allclose(cell_matrices(kind, points, cells, moduli)[0], expected)
-    own = assemble(mesh, moduli)[0]
+    physics = Elasticity([Material(**WOOD, angle=30 if d == 2 else [10, 20, 30])], d)
+    moduli = physics.moduli
+    expected = forms(physics, kind, moduli.shape[1]).assemble(mesh, moduli)[0].toarray()
+    assert np.allclose(physics.cell_matrices(kind, points, cells, moduli, 0)[0], expected)
+    own = assemble(physics, mesh, moduli, physics.typical_moduli)[0]
     blocks = expected.reshape(len(points), d, -1, d).swapaxes(1, 2)
     assert np.allclose(own.entries, blocks[np.repeat(cells, len(points)), own.columns])
 

@@ -15,9 +15,9 @@ from perfora.geometry.mesh.blocks import BlockMesh
 from perfora.geometry.mesh.elements import Element
 from perfora.geometry.mesh.naming import matches, set_names
 from perfora.geometry.mesh.orders import curved_facet_nodes, raised
-from perfora.physics.elasticity.thermal_strain import ThermalStrain
 from perfora.physics.problem.loads import LoadVectors
 from perfora.physics.problem.solid import Solid
+from perfora.physics.protocol import InitialStrain
 from perfora.runtime.arrays import Floats, Ints, Mask
 
 _LEAST_JACOBIAN = 0.1  # Of that before a cell is bent to the exact boundary.
@@ -42,7 +42,7 @@ class ProlongedSolution:
     forces: Floats
     plain: Floats
     plain_forces: Floats
-    thermal_strain: ThermalStrain | None
+    thermal_strain: InitialStrain | None
     surplus: Floats
 
     @property
@@ -136,7 +136,7 @@ class EnrichedSpace:
 
     def _loaded(
         self, place: int, mesh: BlockMesh, loads: LoadVectors
-    ) -> tuple[Floats, Floats, ThermalStrain | None]:
+    ) -> tuple[Floats, Floats, InitialStrain | None]:
         """All the forces, twice the energy of the thermal strain, and that strain."""
         forces = loads.on(place, mesh, self.part.cells, self.part.facets)
         if not loads.thermal_loads:

@@ -157,7 +157,8 @@ def _of_short_cells(
     for solution in solutions:
         if solution.thermal_strain and len(cells):
             thermal_strain = solution.thermal_strain[space.short]
-            parts.append(2 * elastic_energies(mesh.points, cells, solution.start, thermal_strain))
+            given = mesh.element, mesh.points, cells, space.moduli[space.short], solution.start
+            parts.append(2 * elastic_energies(*given, thermal_strain))
         else:
             parts.append(_energies(matrices[space.short], cells, solution.start))
     return np.hstack(parts)

@@ -9,9 +9,9 @@ import numpy as np
 from perfora.estimation.hierarchical.parts import divided
 from perfora.estimation.singularities.zones import Singularities
 from perfora.fem.block_classes import Parts
-from perfora.physics.elasticity.stress import Peaks, piece_stresses
-from perfora.physics.elasticity.thermal_loads import ThermalLoads
+from perfora.physics.problem.peaks import Peaks, piece_squares
 from perfora.physics.problem.solid import Solid
+from perfora.physics.protocol import InitialStrains
 from perfora.runtime.arrays import Floats, Ints
 
 PART = 2500
@@ -27,7 +27,7 @@ type Choice = dict[int, list[tuple[Ints, float]]]
 def sample(
     solid: Solid,
     field: Parts,
-    thermal_loads: ThermalLoads | None,
+    thermal_loads: InitialStrains | None,
     peaks: Peaks,
     singularities: Singularities,
 ) -> tuple[Choice, Floats]:
@@ -39,9 +39,7 @@ def sample(
         index, member = solid.homes[place]
         block_class = solid.batches[index].block_class
         thermal_strain = thermal_loads.on(place) if thermal_loads else None
-        squares = clear = piece_stresses(
-            solid, block_class, field[index][:, member], thermal_strain
-        )
+        squares = clear = piece_squares(solid, block_class, field[index][:, member], thermal_strain)
         if near[place]:
             points = local_mesh.corners[place] + block_class.mesh.piece_centres()
             clear = squares * np.isinf(singularities.distances(points, singularities.radius))

@@ -1,7 +1,7 @@
 """Submodels: the cells round a few sites, relaxed in the enriched space across the seams."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -15,9 +15,9 @@ from perfora.geometry.mesh.elements import Element, diameters, simplex
 from perfora.geometry.mesh.naming import node_names
 from perfora.physics.elasticity.materials import anisotropy, hooke
 from perfora.physics.elasticity.stress import squared_von_mises
-from perfora.physics.elasticity.thermal_strain import ThermalStrain
 from perfora.physics.problem.loads import LoadVectors
 from perfora.physics.problem.solid import Solid
+from perfora.physics.protocol import InitialStrain
 from perfora.runtime.arrays import Floats, Ints, Mask
 
 _SOLVED, _READ = 1.6, 0.6  # In sizes of a site: where stars are solved, and cells are read.
@@ -72,14 +72,14 @@ class _Piece:
     lift: Floats
     forces: Floats
     fixed: Mask
-    thermal_strain: ThermalStrain | None
+    thermal_strain: InitialStrain | None
 
     @classmethod
     def joined(cls, pieces: list["_Piece"]) -> "_Piece":
         *parts, thermal_strains = zip(*(vars(piece).values() for piece in pieces), strict=True)
         values: list = [
             *map(np.concatenate, parts),
-            thermal_strains[0] and ThermalStrain.joined(thermal_strains),
+            thermal_strains[0] and thermal_strains[0].joined(thermal_strains),
         ]
         return cls(*values)
 
@@ -132,9 +132,7 @@ def _cut(solid: Solid, place: int, site: Site, loads: LoadVectors, field: Parts)
         solution.forces[cells, :, site.column] / copies,
         space.fixed[cells],
         solution.thermal_strain
-        and replace(
-            solution.thermal_strain, rises=solution.thermal_strain.rises[:, :, [site.column]]
-        ),
+        and solution.thermal_strain.with_rises(solution.thermal_strain.rises[:, :, [site.column]]),
     )
 
 

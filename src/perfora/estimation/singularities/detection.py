@@ -9,7 +9,6 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from perfora.case.schema import Support
 from perfora.estimation.singularities import zones
 from perfora.estimation.singularities.exponents import stress_powers
 from perfora.estimation.singularities.logarithms import contradictions, usual_strains
@@ -26,10 +25,10 @@ from perfora.estimation.singularities.wedges import (
     zone_angles,
 )
 from perfora.estimation.singularities.zones import Singularities
-from perfora.fem.constraints import held_components
-from perfora.physics.elasticity.thermal_loads import ThermalLoads
+from perfora.fem.constraints import Constraint
 from perfora.physics.problem.loads import LoadVectors
 from perfora.physics.problem.solid import Solid
+from perfora.physics.protocol import InitialStrains
 from perfora.runtime.arrays import Floats, Mask
 
 # The least turn that is a corner where facets may stand for a curve, and between materials.
@@ -170,11 +169,11 @@ def _on_the_boundary(
     return found, np.column_stack([ends[slow].reshape(-1, d), np.repeat(powers[slow], d - 1)])
 
 
-def _varies(support: Support) -> bool:
-    return any(isinstance(value, str) for value in held_components(support, 3).values())
+def _varies(support: Constraint) -> bool:
+    return any(isinstance(value, str) for value in support.values.values())
 
 
-def _between_zones(solid: Solid, thermal_loads: ThermalLoads) -> Iterator[_Found]:
+def _between_zones(solid: Solid, thermal_loads: InitialStrains) -> Iterator[_Found]:
     """A jump in the thermal strain acts as a pressure on the surface between two zones.
 
     The stress is unbounded where that has a corner or ends, unless it ends square to a mirror.

@@ -13,7 +13,7 @@ from perfora.runtime.arrays import Floats
 class Cycle:
     """Its methods are collective.
 
-    The functions are S P, with P the pieces' rigid motions and S the polynomial of m sweeps. The
+    The functions are S P, with P the pieces' null vectors and S the polynomial of m sweeps. The
     polynomial of 3m + 1 sweeps has S as a factor. So relaxing with it also applies S, on the way
     down and on the way up, and only P has to be stored.
     """
@@ -22,8 +22,7 @@ class Cycle:
         self.relaxation, self.pieces, self.layout = relaxation, pieces, relaxation.layout
         solid = self.layout.solid
         rows = coarse_rows(relaxation, pieces, relaxation.weights(sweeps))
-        unknowns = solid.grid.dimension * solid.local_mesh.node_count
-        self.coarse = CoarseSolver(solid.team, rows, pieces, unknowns)
+        self.coarse = CoarseSolver(solid.team, rows, pieces, solid.unknowns)
         self._weights = relaxation.weights(3 * sweeps + 1)
 
     def smoothed(self, amounts: Floats) -> Floats:

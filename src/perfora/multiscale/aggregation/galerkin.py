@@ -10,16 +10,16 @@ from dataclasses import replace
 import numpy as np
 from scipy.sparse import bsr_array
 
+from perfora.linalg.sparse_rows import Rows, Triples, product
 from perfora.multiscale.aggregation.pieces import Pieces
 from perfora.multiscale.aggregation.relaxation import Relaxation
-from perfora.multiscale.aggregation.sparse_rows import Rows, Triples, product
 from perfora.runtime.arrays import Floats, Ints, Mask
 
 
 def coarse_rows(relaxation: Relaxation, pieces: Pieces, weights: Floats) -> bsr_array:
     """This rank's rows of the Galerkin matrix, after a sweep for each weight. Collective."""
     layout, team, modes = relaxation.layout, relaxation.layout.team, pieces.modes
-    free = np.ones((layout.count, layout.dimension), dtype=bool)
+    free = np.ones((layout.count, layout.components), dtype=bool)
     free[layout.fixed[::-1]] = False
     seams: list[Rows] = []
 
@@ -27,7 +27,7 @@ def coarse_rows(relaxation: Relaxation, pieces: Pieces, weights: Floats) -> bsr_
         for index in team.each("Smoothed functions", range(len(layout.solid.batches))):
             yield _Functions(relaxation, pieces, index, free, weights, seams)
 
-    shape = layout.dimension, modes
+    shape = layout.components, modes
     for _ in range(len(weights) + 1):
         with team.together():
             rows = Rows.summed([b.on_seams() for b in batches()], layout.slot_count, shape)

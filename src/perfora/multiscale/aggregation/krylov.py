@@ -33,8 +33,8 @@ class Krylov:
         def precondition(given: Floats) -> Floats:
             return cycle.apply(given / roots) / roots
 
-        shape, comm = (layout.dimension, layout.count, 1), layout.team.comm
-        rows = layout.dimension * layout.count, None
+        shape, comm = (layout.components, layout.count, 1), layout.team.comm
+        rows = layout.components * layout.count, None
         matrix = PETSc.Mat().createPython((rows, rows), _Shell(multiply, shape), comm=comm).setUp()
         self._ksp = ksp = PETSc.KSP().create(comm)
         ksp.setOptionsPrefix(PREFIX)

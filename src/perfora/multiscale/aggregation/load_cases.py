@@ -34,7 +34,7 @@ class SmoothedProblem:
         """One cycle from the prescribed displacements."""
         lift = self._layout.lift(self._load.shape[2])
         self._descent = Descent(self._cycle.relaxation, self._load, lift)
-        self._descent.iterate(self._cycle.apply)
+        self._descent.advance(self._cycle.apply)
         return self._descent.vector
 
     def steps(self, start: Floats) -> Iterator[tuple[Floats, Floats]]:
@@ -52,7 +52,7 @@ class SmoothedProblem:
                 np.maximum(_SHRINKAGE * descent.gain, _SPENT * diagonal_energy),
             )
             for _ in range(_MOST_ITERATIONS):
-                descent.iterate(search)
+                descent.advance(search)
                 gain += descent.gain
                 if np.all(descent.gain <= aim):
                     break
@@ -73,8 +73,11 @@ class SmoothedProblem:
     def field(self, state: Floats) -> Iterator[Floats]:
         return self._layout.field(state)
 
+    def part(self, state: Floats, batch: int) -> Floats:
+        return self._layout.part(state, batch)
+
     def _reactions(self, state: Floats) -> Floats:
-        """Along each axis, the last restraint takes what the others leave of the load.
+        """In each component, the last restraint takes what the springs and the others leave.
 
         Theirs are nodal forces, which in a slender body lag behind the energy. So they come from
         the latest iterate, and iterations go on until they are about as accurate as the state.
@@ -92,12 +95,13 @@ class SmoothedProblem:
             least = team.reduce(np.abs(self._load).sum(axis=(0, 1))) / 100
             reactions = descent.reactions()
             for _ in range(_MOST_ITERATIONS):
-                descent.iterate(self._cycle.apply)
+                descent.advance(self._cycle.apply)
                 earlier, reactions = reactions, descent.reactions()
                 sizes = np.maximum(np.abs(reactions).max(axis=0), least)
                 if np.all(np.abs(reactions - earlier) <= np.minimum(accuracy, 0.01) * sizes):
                     break
+        sprung = self._layout.solid.spring_resistance(self.field(state), state.shape[2])
         for axis in set(axes):
             *others, last = np.flatnonzero(axes == axis)
-            reactions[last] = -self.resultant[axis] - reactions[others].sum(axis=0)
+            reactions[last] = sprung[axis] - self.resultant[axis] - reactions[others].sum(axis=0)
         return reactions

@@ -18,7 +18,7 @@ class LumpedPieces:
         self._cycle, pieces = cycle, cycle.pieces
         self._roots = np.sqrt(pieces.inertia(masses))[:, :, None]
         self.rows: Mapping[BlockClass, int] = {
-            kind: pieces.modes * count for kind, count in pieces.counts.items()
+            own: pieces.modes * count for own, count in pieces.counts.items()
         }
 
     def rigid(self) -> Floats:

@@ -1,13 +1,14 @@
-"""Pieces: patches of a block's nodes a few cells across, each with its rigid motions."""
+"""Pieces: patches of a block's nodes a few cells across, each with its null vectors."""
 
 from collections.abc import Mapping
 
 import numpy as np
 
 from perfora.fem.block_classes import BlockClass
+from perfora.linalg.nodal_matrix import NodalMatrix
+from perfora.linalg.vector_kernels import Size, size
 from perfora.parallel.sharing import join
-from perfora.physics.elasticity.rigid_motions import rigid_motions
-from perfora.physics.problem.stiffness import Stiffness
+from perfora.physics.problem.null_space import null_coefficients
 from perfora.physics.problem.unassembled import UnassembledLayout
 from perfora.runtime.arrays import Floats, Ints, Mask
 from perfora.runtime.compiled import compiled
@@ -15,7 +16,7 @@ from perfora.runtime.compiled import compiled
 _CONTRAST = 8  # Materials that differ by more than this never share a piece.
 
 
-def cut(block_class: BlockClass, matrix: Stiffness, shears: Floats, width: int) -> Ints:
+def cut(block_class: BlockClass, matrix: NodalMatrix, moduli: Floats, width: int) -> Ints:
     """A label from 0 for each node: the nearest of some seeds that lie `width` cells apart.
 
     Distances run through the solid. So no piece bridges a hole, and a thin strut, which bends
@@ -23,11 +24,11 @@ def cut(block_class: BlockClass, matrix: Stiffness, shears: Floats, width: int) 
     with the stiffer.
     """
     starts = matrix.starts.astype(np.int64)
-    stiffest = shears[starts[:-1]]
-    strong = np.ones(len(shears), dtype=bool)
-    if shears.max() > _CONTRAST * shears.min():
+    stiffest = moduli[starts[:-1]]
+    strong = np.ones(len(moduli), dtype=bool)
+    if moduli.max() > _CONTRAST * moduli.min():
         ends = np.maximum(np.repeat(stiffest, np.diff(starts)), stiffest[matrix.columns])
-        strong = _CONTRAST * shears >= ends
+        strong = _CONTRAST * moduli >= ends
     # Seeds pack closely when they are tried in a sweep. Those on a seam would get half a piece.
     points = block_class.mesh.points
     seam = np.zeros(len(points), dtype=bool)
@@ -37,23 +38,30 @@ def cut(block_class: BlockClass, matrix: Stiffness, shears: Floats, width: int) 
 
 
 class Pieces:
-    """A rank's pieces, and their rigid motions before smoothing. Making one is collective.
+    """A rank's pieces, and their null vectors before smoothing. Making one is collective.
 
     A node that several blocks hold is in a piece of each, which count by the blocks' `shares` of
-    its stiffness. The functions thus sum to the rigid motions, wherever the body is not held.
+    its stiffness. The functions thus sum to the null vectors, wherever the body is not held.
 
     Attributes:
         first, total: the number of pieces on the lower ranks, and on all.
         labels: each copy's piece, from 0 on each rank.
         centres: (pieces, d).
-        counts: how many a block of each kind has.
+        counts: how many a block of each class has.
     """
 
     def __init__(
         self, layout: UnassembledLayout, labels: Mapping[BlockClass, Ints], shares: Floats
     ) -> None:
-        self._layout, self._shares, solid, d = layout, shares, layout.solid, layout.dimension
-        self.modes = 3 * d - 3
+        self._layout, self._shares, solid = layout, shares, layout.solid
+        self._physics, self.modes, d = (
+            solid.physics,
+            solid.physics.null_dimension,
+            solid.grid.dimension,
+        )
+        affine = np.pad(null_coefficients(solid.physics), ((0, 3 - d), (0, 0), (0, 0)))
+        self._affine = affine.swapaxes(0, 1).reshape(-1, self.modes)
+        """(c × 4, modes): each null vector's components, in terms of 1, x, y and z."""
         middles, arms = {}, {}
         for block_class, label in labels.items():
             sums = [np.bincount(label, along) for along in block_class.mesh.points.T]
@@ -77,34 +85,40 @@ class Pieces:
         self.first, self.total = layout.team.offset(self.count)
 
     def values(self, chosen: Ints, free: Mask) -> Floats:
-        """(chosen, d, modes): the functions of their own pieces at some copies, split."""
+        """(chosen, c, modes): the functions of their own pieces at some copies, split."""
         weights = self._shares[chosen, None] * free[chosen]
-        return rigid_motions(self._arms[chosen]) * weights[:, :, None]
+        return self._physics.null_space(self._arms[chosen]) * weights[:, :, None]
 
     def inertia(self, masses: Floats) -> Floats:
         """(pieces, modes): the mass and the moments of inertia of each, from the copies' masses."""
-        squares = np.square(self._arms)
-        about = [squares.sum(axis=1)] if self.modes == 3 else squares.sum(axis=1) - squares.T
-        weights = [*[masses] * self._layout.dimension, *(masses * arm for arm in about)]
-        return np.stack([np.bincount(self.labels, w, self.count) for w in weights], axis=1)
+        inertia = np.zeros((self.count, self.modes))
+        for terms in self._affine.reshape(-1, 4, self.modes):
+            for mode in np.flatnonzero(terms.any(axis=0)):
+                values = terms[0, mode] + self._arms @ terms[1 : 1 + self._arms.shape[1], mode]
+                inertia[:, mode] += np.bincount(self.labels, masses * values**2, self.count)
+        return inertia
 
     def motions(self, centre: Floats) -> Floats:
-        """(pieces, modes, modes): the amounts that make the body's rigid motions about a point."""
+        """(pieces, modes, modes): the amounts that make the body's null vectors about a point."""
         # Each piece moves with its centre, and all turn alike.
         motions = np.tile(np.eye(self.modes), (self.count, 1, 1))
-        motions[:, : len(centre)] = rigid_motions(self.centres - centre)
+        motions[:, : self._physics.components] = self._physics.null_space(self.centres - centre)
         return motions
 
     def restrict(self, forces: np.ndarray) -> Floats:
         """(pieces, modes, k): the work of split forces, which it overwrites. Collective."""
         forces[self._layout.fixed] = 0
-        work = np.zeros((self.count, self.modes, forces.shape[2]))
-        _restrict(self.labels, self._shares, self._arms, self._layout.total(forces), work)
-        return work
+        moments = np.zeros((self.count, forces.shape[2], len(self._affine)))
+        whole = self._layout.total(forces)
+        _restrict(self.labels, self._shares, self._arms, whole, moments, size(len(forces)))
+        work = moments.reshape(-1, len(self._affine)) @ self._affine
+        return work.reshape(*moments.shape[:2], self.modes).swapaxes(1, 2)
 
     def prolong(self, amounts: Floats, result: np.ndarray) -> np.ndarray:
         """Set `result` to the sum of the functions in these amounts. Collective."""
-        _prolong(self.labels, self._shares, self._arms, amounts, result)
+        terms = amounts.swapaxes(1, 2).reshape(-1, self.modes) @ self._affine.T
+        terms = terms.reshape(self.count, amounts.shape[2], len(self._affine))
+        _prolong(self.labels, self._shares, self._arms, terms, result, size(len(result)))
         result[self._layout.fixed] = 0
         return self._layout.total(result)
 
@@ -137,32 +151,30 @@ def _nearest_seeds(starts: Ints, columns: Ints, strong: Mask, order: Ints, width
 
 
 @compiled
-def _restrict(labels: Ints, shares: Floats, arms: Floats, forces: Floats, work: Floats) -> None:
-    d, count, columns = forces.shape
-    for i in range(count):
-        piece, x, y, z = labels[i], arms[i, 0], arms[i, 1], arms[i, d - 1]
-        for k in range(columns):
-            f, g = shares[i] * forces[0, i, k], shares[i] * forces[1, i, k]
-            work[piece, 0, k] += f
-            work[piece, 1, k] += g
-            work[piece, -1, k] += x * g - y * f
-            if d == 3:
-                h = shares[i] * forces[2, i, k]
-                work[piece, 2, k] += h
-                work[piece, 3, k] += y * h - z * g
-                work[piece, 4, k] += z * f - x * h
+def _restrict(
+    labels: Ints, shares: Floats, arms: Floats, forces: Floats, moments: Floats, components: Size
+) -> None:
+    """Sum each component of the forces times 1, x, y and z over each piece."""
+    for i in range(forces.shape[1]):
+        piece, x, y, z = labels[i], arms[i, 0], arms[i, 1], arms[i, arms.shape[1] - 1]
+        for k in range(forces.shape[2]):
+            for a in range(len(components)):
+                force = shares[i] * forces[a, i, k]
+                moments[piece, k, 4 * a] += force
+                moments[piece, k, 4 * a + 1] += force * x
+                moments[piece, k, 4 * a + 2] += force * y
+                moments[piece, k, 4 * a + 3] += force * z
 
 
 @compiled
-def _prolong(labels: Ints, shares: Floats, arms: Floats, amounts: Floats, result: Floats) -> None:
-    d, count, columns = result.shape
-    for i in range(count):
-        piece, x, y, z = labels[i], arms[i, 0], arms[i, 1], arms[i, d - 1]
-        for k in range(columns):
-            about_z = amounts[piece, -1, k]
-            u, v = amounts[piece, 0, k] - about_z * y, amounts[piece, 1, k] + about_z * x
-            if d == 3:
-                about_x, about_y = amounts[piece, 3, k], amounts[piece, 4, k]
-                u, v = u + about_y * z, v - about_x * z
-                result[2, i, k] = shares[i] * (amounts[piece, 2, k] + about_x * y - about_y * x)
-            result[0, i, k], result[1, i, k] = shares[i] * u, shares[i] * v
+def _prolong(
+    labels: Ints, shares: Floats, arms: Floats, terms: Floats, result: Floats, components: Size
+) -> None:
+    """The transpose of `_restrict`."""
+    for i in range(result.shape[1]):
+        piece, x, y, z = labels[i], arms[i, 0], arms[i, 1], arms[i, arms.shape[1] - 1]
+        for k in range(result.shape[2]):
+            for a in range(len(components)):
+                value = terms[piece, k, 4 * a] + terms[piece, k, 4 * a + 1] * x
+                value += terms[piece, k, 4 * a + 2] * y + terms[piece, k, 4 * a + 3] * z
+                result[a, i, k] = shares[i] * value

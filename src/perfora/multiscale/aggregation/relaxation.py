@@ -1,6 +1,6 @@
 """Polynomial relaxation with the stiffness matrix A of the whole body.
 
-A *sweep* is u += w D⁻¹(f − A u), with D the d × d entries on the diagonal. Unlike Gauss-Seidel,
+A *sweep* is u += w D⁻¹(f − A u), with D the c × c entries on the diagonal. Unlike Gauss-Seidel,
 it gives the same on any number of ranks, and equal blocks can go through it side by side.
 """
 
@@ -12,8 +12,8 @@ from mpi4py import MPI
 from scipy.linalg import eigvalsh_tridiagonal
 
 from perfora.fem.block_classes import BlockClass
+from perfora.linalg.nodal_matrix import NodalMatrix
 from perfora.physics.problem.fine_matrix import FineMatrix
-from perfora.physics.problem.stiffness import Stiffness
 from perfora.physics.problem.unassembled import UnassembledLayout
 from perfora.runtime.arrays import Floats
 from perfora.runtime.compiled import compiled
@@ -27,13 +27,15 @@ class Relaxation(FineMatrix):
 
     Attributes:
         shares: the `diagonal`, as a part of its sum over the node's copies.
-        inverse: (d, d, copies), D⁻¹ on the free unknowns and zero on the others, times `unit`.
+        inverse: (c, c, copies), D⁻¹ on the free unknowns and zero on the others, times `unit`.
         top: a little more than the largest eigenvalue of D⁻¹A.
     """
 
-    def __init__(self, layout: UnassembledLayout, matrices: Mapping[BlockClass, Stiffness]) -> None:
+    def __init__(
+        self, layout: UnassembledLayout, matrices: Mapping[BlockClass, NodalMatrix]
+    ) -> None:
         super().__init__(layout, matrices)
-        d = layout.dimension
+        c = layout.components
         diagonals = {block_class: matrix.diagonal for block_class, matrix in matrices.items()}
         largest = max((diagonal.max() for diagonal in diagonals.values()), default=0.0)
         self.unit = float(layout.team.reduce(largest, MPI.MAX))
@@ -42,15 +44,15 @@ class Relaxation(FineMatrix):
             for block_class, matrix in matrices.items()
         }
 
-        diagonal = layout.by_class(diagonals, (d, d))
-        layout.total(diagonal.reshape(1, -1, d * d))
-        self.shares = d * self.diagonal / np.einsum("iaa->i", diagonal)
+        diagonal = layout.by_class(diagonals, (c, c))
+        layout.total(diagonal.reshape(1, -1, c * c))
+        self.shares = c * self.diagonal / np.einsum("iaa->i", diagonal)
         diagonal /= self.unit
         self.inverse = _inverted(diagonal, *layout.fixed)
         self.top = _MARGIN * self._largest_eigenvalue()
 
     def weights(self, degree: int) -> Floats:
-        """The sweeps whose product is the Chebyshev polynomial of the fourth kind."""
+        """The sweeps whose product is the Chebyshev polynomial of the fourth kind (Lottes 2023)."""
         return 1 / (self.top * np.sin(np.arange(degree, 0, -1) * np.pi / (2 * degree + 1)) ** 2)
 
     def begin(self, forces: np.ndarray, weight: float, work: np.ndarray) -> np.ndarray:
@@ -67,14 +69,14 @@ class Relaxation(FineMatrix):
             self.layout.total(self.residual(forces, vector, work))
             _add_scaled(self.inverse, work, weight, vector)
 
-    def _in_precision(self, dtype: np.dtype) -> Mapping[BlockClass, Stiffness]:
+    def _in_precision(self, dtype: np.dtype) -> Mapping[BlockClass, NodalMatrix]:
         return self._single if dtype == np.float32 else self.matrices
 
     def _largest_eigenvalue(self) -> float:
         """By Lanczos's method, from a start that is the same on any number of ranks."""
         layout = self.layout
         most = max((len(block_class.mesh.points) for block_class in self.matrices), default=0)
-        noise = np.random.default_rng(0).uniform(-1, 1, (most, layout.dimension))
+        noise = np.random.default_rng(0).uniform(-1, 1, (most, layout.components))
         start = {
             block_class: noise[: len(block_class.mesh.points)] for block_class in self.matrices
         }
@@ -86,7 +88,7 @@ class Relaxation(FineMatrix):
         for _ in range(_LANCZOS_STEPS):
             vector = self.begin(forces, 1.0, work)
             length = max(float(layout.dot(vector, forces)[0]), 0) ** 0.5
-            if length <= 1e-4 * bool(along):  # A body with very few free unknowns.
+            if length <= (1e-4 if along else 0):  # A body with very few free unknowns.
                 break
             vector /= length
             forces /= length
@@ -100,14 +102,16 @@ class Relaxation(FineMatrix):
 
 
 def _inverted(diagonal: Floats, axes: np.ndarray, held: np.ndarray) -> np.ndarray:
-    """(d, d, copies) from (copies, d, d), by cofactors. It overwrites its argument."""
-    count, d, _ = diagonal.shape
+    """(c, c, copies) from (copies, c, c), by cofactors. It overwrites its argument."""
+    count, c, _ = diagonal.shape
     diagonal[held, axes], diagonal[held, :, axes] = 0, 0
     diagonal[held, axes, axes] = 1
-    inverse = np.empty((d, d, count), np.float32)
+    inverse = np.empty((c, c, count), np.float32)
     for start in range(0, count, 8192):
         part = diagonal[start : start + 8192].transpose(1, 2, 0)
-        if d == 2:
+        if c == 1:
+            cofactors = np.ones_like(part)
+        elif c == 2:
             cofactors = np.array([[part[1, 1], -part[0, 1]], [-part[1, 0], part[0, 0]]])
         else:
             cofactors = np.cross(part[[1, 2, 0]], part[[2, 0, 1]], axis=1)
@@ -119,11 +123,11 @@ def _inverted(diagonal: Floats, axes: np.ndarray, held: np.ndarray) -> np.ndarra
 @compiled
 def _add_scaled(inverse: Floats, forces: Floats, weight: float, vector: Floats) -> None:
     """vector += weight × inverse × forces."""
-    (d, count, columns), single = vector.shape, np.float32(weight)
-    for first in range(0, count, 512):  # A stretch stays in the cache for all its d² passes.
+    (c, count, columns), single = vector.shape, np.float32(weight)
+    for first in range(0, count, 512):  # A stretch stays in the cache for all its c² passes.
         last = min(first + 512, count)
-        for a in range(d):
-            for b in range(d):
+        for a in range(c):
+            for b in range(c):
                 factors = inverse[a, b, first:last]
                 source, target = forces[b, first:last].ravel(), vector[a, first:last].ravel()
                 if columns == 1:

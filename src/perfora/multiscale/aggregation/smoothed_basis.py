@@ -25,7 +25,7 @@ def piece_width(element: Element, unknowns: int) -> int:
 
 
 class SmoothedBasis:
-    """The `Basis` of the pieces' smoothed rigid motions. Making one is collective.
+    """The `Basis` of the pieces' smoothed null vectors. Making one is collective.
 
     Args:
         width: the cells between the seeds of the pieces; by default, `piece_width`.
@@ -36,21 +36,20 @@ class SmoothedBasis:
 
     def __init__(self, solid: Solid, width: int | None = None, sweeps: int = 1) -> None:
         self.solid, self.layout, team = solid, UnassembledLayout(solid), solid.team
-        unknowns = solid.grid.dimension * solid.local_mesh.node_count
-        self.width = width or piece_width(solid.local_mesh.element, unknowns)
+        self.width = width or piece_width(solid.local_mesh.element, solid.unknowns)
         matrices, labels = {}, {}
         with team.together():
             for block_class, number in team.each("Stiffness matrices", solid.block_classes.items()):
                 with working_on(solid.grid.describe(number)):
-                    matrices[block_class], shears = stiffness_of(solid, block_class)
+                    matrices[block_class], moduli = stiffness_of(solid, block_class)
                     labels[block_class] = cut(
-                        block_class, matrices[block_class], shears, self.width
+                        block_class, matrices[block_class], moduli, self.width
                     )
         self.fine = self.relaxation = Relaxation(self.layout, matrices)
         self.pieces = Pieces(self.layout, labels, self.relaxation.shares)
         self.cycle = Cycle(self.relaxation, self.pieces, sweeps)
         self.dimension = self.pieces.modes * self.pieces.total
-        self.length = solid.grid.dimension * self.layout.count
+        self.length = solid.components * self.layout.count
 
     def pose(self, loads: Loading, stepping: bool) -> SmoothedProblem:
         return SmoothedProblem(self.cycle, loads)

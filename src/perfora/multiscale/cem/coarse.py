@@ -61,14 +61,16 @@ class CoarseSpace:
         used = np.searchsorted(known, self.slots)
         self._scale, grid, used = scale[used, None], skeleton.grid, directory.numbers[used]
         stabilised = team.reduce(
-            np.count_nonzero(meanings(grid, directory.own)[1] < grid.dimension)
+            np.count_nonzero(meanings(grid, directory.own)[1] < skeleton.components)
         )
         iterable = stabilised and not enriched
         self.factored = not (iterable and is_worth_it(grid, self.dimension, self.entries))
         if self.factored:
             self._solver = Solver(team, rows, used, "coarse_")
         else:
-            self._solver = hat_multigrid(team, grid, rows, directory, lengths, used)
+            self._solver = hat_multigrid(
+                team, grid, skeleton.physics, rows, directory, lengths, used
+            )
         del rows
 
         equal: dict[int, list[Family]] = {}

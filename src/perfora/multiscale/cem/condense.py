@@ -41,7 +41,7 @@ class Reduced:
     """All that a patch needs to know of a block, in its n reduced coordinates.
 
     Attributes:
-        energy: (n, n), the form a: the Schur complement, then the identity.
+        energy: (n, n), the stiffness: the Schur complement, then the identity.
         moments: (n, m), s(·, φ) for each mode.
         free: which coordinates no support holds.
         span: (n, 2, d), the lowest and highest blocks that share each, relative to this one.
@@ -65,8 +65,8 @@ class Condensed:
     Attributes:
         bubbles: (interior unknowns, bubbles), orthonormal, in the coordinates of `cholesky`.
         share: (n,), one over the number of blocks that hold each coordinate.
-        hats: (n, h), the coarse hats in each direction, zeroed at the supports.
-        hat_labels: (h, d + 1), the vertex of each, relative to the block, and its direction.
+        hats: (n, h), the coarse hats in each component, zeroed at the supports.
+        hat_labels: (h, d + 1), the vertex of each, relative to the block, and its component.
     """
 
     reduced: Reduced
@@ -100,18 +100,28 @@ def analyse(
     solid: Solid, block_class: BlockClass, auxiliary: Auxiliary
 ) -> tuple[bsr_array, Cholesky, Floats, Spectrum, Floats]:
     """A block's stiffness, its factor and Schur complement, its modes Φ, and S Φ."""
-    stiffness, weight = solid.matrices(block_class, weighted=True)
+    mesh, (plain, weight) = block_class.mesh, solid.matrices(block_class, weighted=True)
     weight.data *= auxiliary.penalty
-    cholesky, schur = factor(stiffness, block_class.mesh.points, block_class.interface)
+    stiffness = solid.with_springs(block_class, plain)
+    factors = for_modes = factor(stiffness, mesh.points, block_class.interface)
+    if block_class.springs is not None:
+        for_modes = factor(plain, mesh.points, _anchors(block_class))
     spectrum = lowest_modes(
-        cholesky, schur, weight, block_class.mesh, auxiliary.modes, auxiliary.threshold
+        solid.physics, *for_modes, weight, mesh, auxiliary.modes, auxiliary.threshold
     )
-    return stiffness, cholesky, schur, spectrum, weigh(weight, spectrum.modes)
+    return stiffness, *factors, spectrum, weigh(weight, spectrum.modes)
+
+
+def _anchors(block_class: BlockClass) -> Ints:
+    """Nodes that hold a block still without its springs: the interface, and a cell of each part."""
+    mesh = block_class.mesh
+    cells = np.unique(mesh.parts, return_index=True)[1]
+    return np.union1d(block_class.interface, mesh.cells[cells])
 
 
 def condense(solid: Solid, block_class: BlockClass, auxiliary: Auxiliary) -> Condensed:
     stiffness, cholesky, schur, spectrum, weighted = analyse(solid, block_class, auxiliary)
-    d, inner = solid.grid.dimension, len(weighted) - len(schur)
+    c, inner = solid.components, len(weighted) - len(schur)
     interior, interface = np.split(cholesky.forward(weighted), [inner])
     bubbles, amplitudes = np.linalg.qr(interior)
 
@@ -121,22 +131,22 @@ def condense(solid: Solid, block_class: BlockClass, auxiliary: Auxiliary) -> Con
 
     energy = np.eye(len(schur) + len(amplitudes))
     energy[: len(schur), : len(schur)] = schur
-    span = pad(np.repeat(block_class.span, d, axis=0), 0).astype(np.int16)
+    span = pad(np.repeat(block_class.span, c, axis=0), 0).astype(np.int16)
     free = pad(~block_class.fixed.ravel(), True)
     reduced = Reduced(energy, np.concatenate([interface, amplitudes]), free, span)
 
     vertices, scalar = hats(block_class.mesh.points / solid.grid.spacing)
-    fields = scalar[:, None, :, None] * np.eye(d)[:, None]
+    fields = scalar[:, None, :, None] * np.eye(c)[:, None]
     fields[block_class.interface] *= ~block_class.fixed[:, :, None, None]
-    traces = fields[block_class.interface].reshape(len(schur), -1)
+    traces = fields[block_class.interface].reshape(len(schur), c * len(vertices))
     fields = fields.reshape(len(weighted), -1)
     reduced_hats = np.concatenate(
         [traces, bubbles.T @ cholesky.forward(stiffness @ fields)[:inner]]
     )
-    labels = np.array([[*vertex, axis] for vertex in vertices for axis in range(d)])
+    labels = np.array([[*vertex, axis] for vertex in vertices for axis in range(c)])
     alive = fields.any(axis=0)
 
-    share = 1 / pad(np.repeat(block_class.holders, d), 1)
+    share = 1 / pad(np.repeat(block_class.holders, c), 1)
     return Condensed(
         reduced,
         cholesky,

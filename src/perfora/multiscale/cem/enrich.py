@@ -18,7 +18,7 @@ from perfora.multiscale.cem.patches import PLAIN, RELAXED, Patches, row_by_row
 from perfora.multiscale.cem.problem import CondensedProblem, State
 from perfora.multiscale.cem.skeleton import Window
 from perfora.multiscale.cem.slots import ENRICHED, slots_at
-from perfora.multiscale.online.correction import Judge, Step, estimate_error
+from perfora.multiscale.online.correction import Step, TrueErrors, estimate_error
 from perfora.multiscale.online.error_estimate import AT_FLOOR
 from perfora.runtime.arrays import Floats, Ints
 
@@ -63,13 +63,15 @@ class Enricher:
         self.marked: list[Ints] = []
 
     def run(
-        self, measured: Problem[State], tolerance: float, limit: int, judge: Judge
+        self, measured: Problem[State], tolerance: float, limit: int, true_errors: TrueErrors
     ) -> tuple[State, list[Step]]:
-        """The estimates come from the steps of `measured`: the problem, or its heated form."""
+        """The estimates come from the steps of `measured`: the problem, perhaps in another norm."""
         state, history, dimension = self._problem.start(), [], self._space.dimension
         while True:
             estimate, floor = estimate_error(measured, state)
-            history.append(replace(Step(dimension, estimate, *judge(state)[0]), rounding=floor))
+            history.append(
+                replace(Step(dimension, estimate, *true_errors(state)[0]), rounding=floor)
+            )
             estimates = [step.estimate or 0 for step in history]
             if len(history) > limit or (tolerance and _finished(estimates, floor, tolerance)):
                 return state, history
@@ -105,7 +107,7 @@ class Enricher:
 
     def _local_residuals(self, state: State) -> tuple[dict[int, _Residual], dict[tuple, Floats]]:
         """χ r for this rank's neighbourhoods, and its rest by (own block, neighbourhood)."""
-        skeleton, d = self._skeleton, self._grid.dimension
+        skeleton, c = self._skeleton, self._skeleton.components
         field = self._space.frames.expanding(state.vector, state.rest, moving=False)
         outgoing: dict[int, list[tuple[int, _Residual]]] = {}
         rests = {}
@@ -115,14 +117,14 @@ class Enricher:
         ]
         shared = self._on_interfaces(forces)
         for batch, force, own in zip(skeleton.batches, forces, shared, strict=True):
-            force[unknowns_of(batch.block_class.interface, d)] = own
+            force[unknowns_of(batch.block_class.interface, c)] = own
             vertices, weights = hats(
                 np.clip(batch.block_class.mesh.points / self._grid.spacing, 0, 1)
             )
             for i, block in enumerate(batch.numbers.tolist()):
                 member = skeleton.members[block]
                 numbers, merge = self._partition(vertices + member.index)
-                parts = np.repeat(weights @ merge, d, axis=0) * force[:, [i]]
+                parts = np.repeat(weights @ merge, c, axis=0) * force[:, [i]]
                 loads, rest = skeleton.own[block].reduce(parts)
                 assert rest is not None
                 for j in np.flatnonzero(parts.any(axis=0)):
@@ -148,12 +150,12 @@ class Enricher:
 
     def _on_interfaces(self, forces: list[Floats]) -> list[Floats]:
         """Sum the blocks' nodal forces on the interfaces, and give each block an equal share."""
-        skeleton, d = self._skeleton, self._grid.dimension
+        skeleton, c = self._skeleton, self._skeleton.components
         broken = skeleton.broken_zeros(1)
         for batch, part, force in zip(
             skeleton.batches, skeleton.by_batch(broken), forces, strict=True
         ):
-            part[: len(batch.names)] = force.reshape(-1, d, part.shape[1])[
+            part[: len(batch.names)] = force.reshape(-1, c, part.shape[1])[
                 batch.block_class.interface
             ].reshape(batch.names.shape)
         shares = skeleton.by_batch(skeleton.split(skeleton.free * skeleton.assemble(broken)))

@@ -4,6 +4,8 @@ A stored stiffness matrix resists rigid motions slightly, by the rounding of its
 as if weak springs tied each node to the ground. A stiff inclusion at the end of a soft beam moves
 so far, and has such large entries, that those springs carry part of the load. Taking each block's
 rigid motion out before its matrices act changes nothing in exact arithmetic, and cuts the springs.
+
+A block on true springs does resist those motions, so its frame stays at rest.
 """
 
 from collections.abc import Iterable, Iterator
@@ -15,7 +17,7 @@ from perfora.fem.block_classes import BlockClass, unknowns_of
 from perfora.linalg.dense import subtract_product
 from perfora.multiscale.cem.condense import Condensed
 from perfora.multiscale.cem.skeleton import Rest, Skeleton
-from perfora.physics.elasticity.rigid_motions import rigid_fit, rigid_motions
+from perfora.physics.problem.null_space import null_fit, null_vectors
 from perfora.physics.problem.solid import Solid
 from perfora.runtime.arrays import Floats
 from perfora.runtime.remembering import remembered
@@ -33,7 +35,7 @@ class Frame:
         fit: (r, interface unknowns), the amount of each that leaves the least diagonal energy.
         gauge: (r + samples, interface unknowns). The squares of the first r products sum to the
             diagonal energy of that motion, and those of the others to about that of what is left.
-        interior: about the largest ratio of gross to true energy, with the interface at rest.
+        interior: about the largest ratio of diagonal to true energy, with the interface at rest.
     """
 
     centre: Floats
@@ -53,7 +55,7 @@ class Frames:
     """
 
     def __init__(self, solid: Solid, skeleton: Skeleton) -> None:
-        self._skeleton = skeleton
+        self._skeleton, self._physics = skeleton, solid.physics
         with solid.team.together():
             self.of_batches = [_frame(b, solid, batch.block_class) for batch, b in skeleton.pairs()]
 
@@ -84,7 +86,7 @@ class Frames:
                     reduced, rest = block.reduce(nodal, with_rest)
                     # Condensing keeps a load's force and moment, but for rounding.
                     outer = reduced[: len(batch.names)]
-                    lost = _motions(batch.block_class, frame).T @ nodal - frame.motions @ outer
+                    lost = self._motions(batch.block_class, frame).T @ nodal - frame.motions @ outer
                     outer += frame.fit.T @ lost
                     part[:] = np.tile(reduced, load.shape[1]) if alike else reduced
                     if rest is not None:
@@ -108,43 +110,42 @@ class Frames:
         inner = rest if rest is None else rest.reshape(len(rest), part.shape[1])
         field = skeleton.condensed[index].expand(part, inner)
         if moving:
-            subtract_product(field, _motions(batch.block_class, frame), -amounts)
-            field[unknowns_of(batch.block_class.interface, skeleton.grid.dimension)] = outer
+            subtract_product(field, self._motions(batch.block_class, frame), -amounts)
+            field[unknowns_of(batch.block_class.interface, skeleton.components)] = outer
         return field.reshape(-1, len(batch.numbers), vector.shape[1])
+
+    def _motions(self, block_class: BlockClass, frame: Frame) -> Floats:
+        return null_vectors(self._physics, block_class.mesh.points - frame.centre)
 
 
 @remembered
 def _frame(block: Condensed, solid: Solid, block_class: BlockClass) -> Frame:
-    points, d = block_class.mesh.points, solid.grid.dimension
+    points, c = block_class.mesh.points, solid.components
     weights = _diagonal(solid, block_class)
-    centre, motions, fit = rigid_fit(points, weights)
-    rank, motions = fit.shape[1], motions[unknowns_of(block_class.interface, d)]
-    roots = np.sqrt(np.repeat(weights, d))[:, None]
-    noise = np.random.default_rng(0).uniform(-1, 1, (points.size, _SAMPLES))
+    centre, motions, fit = null_fit(solid.physics, points, weights)
+    rank, motions = fit.shape[1], motions[unknowns_of(block_class.interface, c)]
+    roots = np.sqrt(np.repeat(weights, c))[:, None]
+    noise = np.random.default_rng(0).uniform(-1, 1, (block_class.unknowns, _SAMPLES))
     noise *= roots * np.sqrt(3 / _SAMPLES)
     scaled = fit / roots  # `normal` turns its amounts into ones of unit diagonal energy.
     normal = np.linalg.inv(np.linalg.cholesky(scaled.T @ scaled)).T
     loads = block.cholesky.forward(np.hstack([fit, noise]))
     inner, outer = np.split(loads, [len(block.bubbles)])
     fit, samples = outer[:, :rank], outer[:, rank:]
+    if block_class.springs is not None:
+        fit = np.zeros_like(fit)
     gauge = np.hstack([fit @ normal, samples - fit @ (motions.T @ samples)])
     inner[:, :rank] = inner[:, :rank] @ normal
     interior = float(np.linalg.eigvalsh(inner.T @ inner)[-1])
     return Frame(centre, motions.T.copy(), fit.T.copy(), gauge.T.copy(), interior)
 
 
-def _motions(block_class: BlockClass, frame: Frame) -> Floats:
-    return rigid_motions(block_class.mesh.points - frame.centre).reshape(
-        block_class.mesh.points.size, -1
-    )
-
-
 def _diagonal(solid: Solid, block_class: BlockClass) -> Floats:
-    """That of a block's fine stiffness matrix, as a mean over the directions at each node."""
-    mesh, d = block_class.mesh, solid.grid.dimension
+    """That of a block's fine stiffness matrix, as a mean over the components at each node."""
+    mesh = block_class.mesh
     at, weights = mesh.element.quadrature(mesh.element.stiffness_degree)
     gradients, determinants = mesh.element.gradients(mesh.points, mesh.cells, at)
-    moduli = (solid.moduli[:, :2] @ [1 / d, 1 + 1 / d])[block_class.materials]
+    moduli = solid.physics.diagonal_moduli[block_class.materials]
     squares = np.einsum("cqna,cqna->cqn", gradients, gradients)
     entries = np.einsum("cq,cqn->cn", np.abs(determinants) * weights * moduli[:, None], squares)
     return np.bincount(mesh.cells.ravel(), entries.ravel())

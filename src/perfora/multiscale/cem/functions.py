@@ -151,7 +151,7 @@ def offline_families(
         block, index = skeleton.own[number], np.array(skeleton.members[number].index)
         count = len(block.eigenvalues)
         hats = block.hat_labels[: solution.functions.shape[1] - count]
-        modes = slots_at(grid, index, grid.dimension + np.arange(count))
+        modes = slots_at(grid, index, skeleton.components + np.arange(count))
         # A curved edge may bulge out of the grid. The hats out there join those on its boundary.
         vertices = np.clip(index + hats[:, :-1], 0, grid.shape)
         slots = np.append(modes, slots_at(grid, vertices, hats[:, -1]))

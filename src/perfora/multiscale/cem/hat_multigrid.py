@@ -1,6 +1,6 @@
 """Conjugate gradients for a coarse problem that is too large to factor, at a cost in proportion.
 
-The stabilisers alone are a coarse mesh of multilinear elements, whose rigid motions are known. GAMG
+The stabilisers alone are a coarse mesh of multilinear elements, whose null space is known. GAMG
 works on those, between two Gauss-Seidel sweeps over all functions. What that is slow to find are
 near-cancellations of modes and stabilisers, which are local, and which the online steps remove.
 """
@@ -14,7 +14,7 @@ from perfora.linalg.petsc import Solver, as_matrix, set_motions
 from perfora.multiscale.cem.slots import Directory, meanings
 from perfora.parallel.grid import Grid
 from perfora.parallel.team import Team
-from perfora.physics.elasticity.rigid_motions import rigid_motions
+from perfora.physics.protocol import Physics
 from perfora.runtime.arrays import Floats, Ints
 from perfora.runtime.stack import PETSc
 
@@ -51,15 +51,21 @@ def is_worth_it(grid: Grid, unknowns: float, entries: float) -> bool:
 
 
 def hat_multigrid(
-    team: Team, grid: Grid, rows: csr_array, directory: Directory, lengths: Floats, used: Ints
+    team: Team,
+    grid: Grid,
+    physics: Physics,
+    rows: csr_array,
+    directory: Directory,
+    lengths: Floats,
+    used: Ints,
 ) -> Solver:
     """`lengths` are what this rank's functions were divided by. Collective."""
-    d, (vertices, labels) = grid.dimension, meanings(grid, directory.own)
-    hats = np.flatnonzero(labels < d)
+    c, (vertices, labels) = physics.components, meanings(grid, directory.own)
+    hats = np.flatnonzero(labels < c)
     points = (vertices[hats] - np.divide(grid.shape, 2)) * grid.spacing
-    motions = lengths[hats, None] * rigid_motions(points)[np.arange(len(hats)), labels[hats]]
-    # A support can leave a vertex without the hat of one direction.
-    block = 1 if team.reduce(int(np.ptp(np.bincount(labels[hats], minlength=d)))) else d
+    motions = lengths[hats, None] * physics.null_space(points)[np.arange(len(hats)), labels[hats]]
+    # A support can leave a vertex without the hat of one component.
+    block = 1 if team.reduce(int(np.ptp(np.bincount(labels[hats], minlength=c)))) else c
     first, total = team.offset(len(hats))
     places = hats, first + np.arange(len(hats))
     embedding = csr_array((np.ones(len(hats)), places), (len(labels), total))

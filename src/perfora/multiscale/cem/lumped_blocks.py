@@ -10,7 +10,6 @@ from perfora.fem.block_classes import BlockClass
 from perfora.multiscale.cem.coarse import CoarseSpace
 from perfora.multiscale.cem.frames import Frames
 from perfora.multiscale.cem.skeleton import Skeleton
-from perfora.physics.elasticity.rigid_motions import rigid_motions
 from perfora.physics.problem.unassembled import UnassembledLayout
 from perfora.runtime.arrays import Floats
 
@@ -36,13 +35,13 @@ class LumpedBlocks:
         self._moments, rows, unseen = [], {}, 0.0
         for (batch, block), span in zip(skeleton.pairs(), pairwise(layout.starts), strict=True):
             moments, mass = block.reduced.moments, masses[slice(*span)].sum() / len(batch.members)
-            along_x = moments[: len(batch.names) : layout.dimension].sum(axis=0)
+            along_x = moments[: len(batch.names) : layout.components].sum(axis=0)
             weight = float(mass / (along_x @ along_x))
             self._moments.append(moments * np.sqrt(weight))
             rows[batch.block_class] = moments.shape[1]
             plain = block.gap > 0 and np.ptp(batch.block_class.materials) == 0
             unseen = max(
-                unseen, _UNEVEN[layout.dimension] * weight / block.gap if plain else np.inf
+                unseen, _UNEVEN[skeleton.grid.dimension] * weight / block.gap if plain else np.inf
             )
         self.rows: Mapping[BlockClass, int] = rows
         self.unseen = float(skeleton.team.reduce(unseen, MPI.MAX))
@@ -51,11 +50,12 @@ class LumpedBlocks:
         )
 
     def rigid(self) -> Floats:
-        solid, d = self._layout.solid, self._layout.dimension
-        broken = self._skeleton.broken_zeros(3 * d - 3)
+        solid = self._layout.solid
+        broken = self._skeleton.broken_zeros(solid.physics.null_dimension)
         for batch, part in zip(solid.batches, self._skeleton.by_batch(broken), strict=True):
             points = solid.points(batch)[batch.block_class.interface] - solid.grid.centre
-            motions = rigid_motions(points.reshape(-1, d)).reshape(*points.shape, -1)
+            motions = solid.physics.null_space(points.reshape(-1, solid.grid.dimension))
+            motions = motions.reshape(*points.shape[:2], *motions.shape[1:])
             part[: len(batch.names)] = motions.swapaxes(1, 2).reshape(len(batch.names), -1)
         return self._read(broken)
 

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from perfora.errors import NOT_FINITE, PerforaError
-from perfora.linalg.dense import ratio
-from perfora.multiscale.basis import Loading
+from perfora.linalg.conjugate_gradients import ConjugateGradients
+from perfora.multiscale.basis import Loading, resultant
 from perfora.multiscale.cem.coarse import FINAL
 from perfora.multiscale.cem.skeleton import Rest
 from perfora.runtime.arrays import Floats
@@ -16,7 +16,7 @@ from perfora.runtime.arrays import Floats
 if TYPE_CHECKING:
     from perfora.multiscale.cem.space import CondensedBasis
 
-_DIRECTIONS_KEPT = 12
+_DIRECTIONS_KEPT = 13
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +46,11 @@ class CondensedProblem:
             for i, (total, part) in enumerate(zip(self.rest, self._surface[1], strict=True)):
                 if part is not None:
                     self.rest[i] = part if total is None else total + part
-        self.load, self.resultant = skeleton.assemble(broken), skeleton.resultant(broken)
+        self.load = skeleton.assemble(broken)
+        # A block's springs bear some of its load, which then never reaches the interface.
+        self.resultant = (
+            resultant(basis.solid, loads) if basis.solid.springs else skeleton.resultant(broken)
+        )
 
     def start(self) -> State:
         """The Galerkin solution, on top of the supports' lift and the tractions' correctors."""
@@ -71,31 +75,25 @@ class CondensedProblem:
         interface = skeleton.free & ~skeleton.bubble
         rest_energy = self._squared_distance(self.rest, None)
         gain = self._squared_distance(self.rest, start.rest)
-        vector, residual = start.vector, self.load - frames.energy(start.vector)
+        residual = self.load - frames.energy(start.vector)
+        descent = ConjugateGradients(
+            frames.energy, skeleton.dot, start.vector, residual, _DIRECTIONS_KEPT, lasting=1
+        )
         # Searching along the start as well keeps the error orthogonal to the solution, and so
         # makes the strain energy as accurate as the square of the error.
         searches = [start.vector]
-        directions: list[tuple[Floats, Floats]] = []
         while True:
             residual *= skeleton.free
             local = basis.relaxed.solve(skeleton.split(residual))
             searches.append(local + basis.coarse.solve(residual - skeleton.energy(local)))
-            change = residual * skeleton.bubble
-            gain += skeleton.dot(change, change)
+            bubbles = residual * skeleton.bubble
+            gain += skeleton.dot(bubbles, bubbles)
+            descent.vector, descent.residual = descent.vector + bubbles, residual
             for search in searches:
-                direction = search * interface
-                for earlier, image in directions:
-                    direction -= skeleton.dot(image, direction) * earlier
-                image = frames.energy(direction)
-                scale = np.sqrt(ratio(np.ones(columns), skeleton.dot(direction, image)))
-                directions.append((scale * direction, scale * image))
-                length = skeleton.dot(residual, directions[-1][0])
-                change += length * directions[-1][0]
-                gain += length**2
-            if len(directions) > _DIRECTIONS_KEPT:
-                del directions[1]
+                descent.iterate(search * interface)
+                gain += descent.gain
 
-            vector = vector + change
+            vector = descent.vector
             forces = frames.energy(vector)
             energy = skeleton.dot(vector, forces) + rest_energy
             if not np.isfinite(gain + energy).all():
@@ -128,11 +126,16 @@ class CondensedProblem:
         forces = self.basis.frames.energy(state.vector)
         energies = skeleton.dot(state.vector, forces) + self._squared_distance(state.rest, None)
         if len(set(axes := self.basis.solid.restraints[:, 1])) == len(axes):
-            return energies / 2, -self.resultant[axes]  # Each axis has one support to bear it all.
+            # Each component has one support, which bears all that the springs do not.
+            sprung = self.basis.solid.spring_resistance(self.field(state), self._columns)
+            return energies / 2, (sprung - self.resultant)[axes]
         return energies / 2, skeleton.products(self.basis.unit_motions, forces - self.load)
 
     def field(self, state: State) -> Iterator[Floats]:
         return self.basis.frames.expanding(state.vector, state.rest)
+
+    def part(self, state: State, batch: int) -> Floats:
+        return self.basis.frames.expand(state.vector, state.rest[batch], batch)
 
     def _squared_distance(self, left: Rest, right: Rest | None) -> Floats:
         """The energy of the difference of two rests, or of one alone."""

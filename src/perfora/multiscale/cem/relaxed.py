@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from perfora.errors import NOT_FINITE, PerforaError
-from perfora.linalg.dense import ratio
+from perfora.linalg.conjugate_gradients import ConjugateGradients
 from perfora.multiscale.cem.condense import Reduced
 from perfora.multiscale.cem.functions import PatchSolution
 from perfora.multiscale.cem.operator import Operator
@@ -63,25 +63,27 @@ class GlobalRelaxed:
         """Collective."""
         skeleton = self._skeleton
         residual = skeleton.assemble(broken)
-        solution, direction = np.zeros_like(residual), self._scale * residual
-        size = first = skeleton.dot(residual, direction)
+        descent = ConjugateGradients(
+            self._multiply, skeleton.dot, np.zeros_like(residual), residual
+        )
+        allowed = self._tolerance**2 * skeleton.dot(residual, self._scale * residual)
         for _ in range(_MOST_ITERATIONS):
-            if not np.isfinite(size).all():
+            direction = self._scale * descent.residual
+            if not np.isfinite(size := skeleton.dot(descent.residual, direction)).all():
                 raise PerforaError(NOT_FINITE)
-            active = size > self._tolerance**2 * first
+            active = size > allowed
             if not active.any():
-                return solution
-            image = skeleton.assemble(skeleton.blockwise(skeleton.copy(direction), _relaxed))
-            length = ratio(size * active, skeleton.dot(direction, image))
-            solution += length * direction
-            residual -= length * image
-            scaled, previous = self._scale * residual, size
-            size = skeleton.dot(residual, scaled)
-            direction = scaled + ratio(size, previous) * direction
+                return descent.vector
+            direction[:, ~active] = 0
+            descent.iterate(direction)
         raise PerforaError(
             "The relaxed solve on the whole body did not converge. "
             "Raise multiscale.modes or multiscale.threshold."
         )
+
+    def _multiply(self, vector: Floats) -> Floats:
+        skeleton = self._skeleton
+        return skeleton.assemble(skeleton.blockwise(skeleton.copy(vector), _relaxed))
 
 
 def _relaxed(block: Reduced, values: Floats) -> Floats:

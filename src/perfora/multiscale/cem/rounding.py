@@ -70,7 +70,7 @@ class Rounding:
     def _diagonal_energy(self, vector: Floats) -> Floats:
         """(2, k): the diagonal energy of the blocks' rigid motions, and of what is left."""
         skeleton, frames, columns = self._skeleton, self._frames.of_batches, vector.shape[1]
-        rank = 3 * skeleton.grid.dimension - 3
+        rank = skeleton.physics.null_dimension
         readings = [
             (frame.gauge @ part[: frame.gauge.shape[1]]).reshape(len(frame.gauge), -1, columns)
             for frame, part in zip(frames, skeleton.by_batch(skeleton.copy(vector)), strict=True)
@@ -82,7 +82,7 @@ class Rounding:
 
     def _pull(self, fields: Floats) -> Floats:
         """The forces of the diagonal energy: all for one field, in the frames for the other."""
-        skeleton, rank = self._skeleton, 3 * self._skeleton.grid.dimension - 3
+        skeleton, rank = self._skeleton, self._skeleton.physics.null_dimension
         broken = skeleton.copy(fields)
         for frame, part in zip(self._frames.of_batches, skeleton.by_batch(broken), strict=True):
             outer = frame.gauge.shape[1]

@@ -12,9 +12,9 @@ from itertools import pairwise
 import numpy as np
 
 from perfora.fem.block_classes import Batch, Field, first_name
-from perfora.geometry.mesh.local_mesh import LocalMesh
 from perfora.multiscale.cem.condense import Condensed, Reduced
 from perfora.parallel.sharing import Overlap, around, halo, join, peers
+from perfora.physics.problem.solid import Solid
 from perfora.runtime.arrays import Floats, Ints, distinct
 from perfora.runtime.compiled import add_rows
 
@@ -60,13 +60,9 @@ class Skeleton:
         free, bubble: (size, 1), which coordinates no support holds, and which are bubbles.
     """
 
-    def __init__(
-        self,
-        local_mesh: LocalMesh,
-        batches: Sequence[Batch],
-        blocks: Mapping[int, Condensed],
-        depth: int,
-    ) -> None:
+    def __init__(self, solid: Solid, blocks: Mapping[int, Condensed], depth: int) -> None:
+        local_mesh, batches = solid.local_mesh, solid.batches
+        self.physics, self.components = solid.physics, solid.components
         team, grid, owners = local_mesh.team, local_mesh.grid, local_mesh.owners
         self.team, self.grid, self.owners = team, grid, owners
         self.batches, self.condensed = batches, [blocks[batch.numbers[0]] for batch in batches]
@@ -135,7 +131,7 @@ class Skeleton:
         return np.searchsorted(self.names, names)
 
     def broken_rows(self, numbers: Sequence[int]) -> Ints:
-        """(coordinates, blocks): the rows in a broken vector of some own blocks of one kind."""
+        """(coordinates, blocks): the rows in a broken vector of some own blocks of one class."""
         batches, members = np.transpose([self._places[number] for number in numbers])
         firsts, count = (
             np.take(self._bounds, batches) + members,
@@ -216,8 +212,8 @@ class Skeleton:
         return self.team.reduce(left.T @ right - left[self._repeats].T @ right[self._repeats])
 
     def resultant(self, broken: Floats) -> Floats:
-        """The sum (d, k) of the forces in a broken load. Condensing a load preserves it."""
-        force = np.zeros((self.grid.dimension, broken.shape[1]))
+        """The sum (c, k) of the forces in a broken load. Without springs, condensing keeps it."""
+        force = np.zeros((self.components, broken.shape[1]))
         for batch, part in zip(self.batches, self.by_batch(broken), strict=True):
             nodal = part[: len(batch.names)].reshape(
                 -1, len(force), len(batch.numbers), force.shape[1]

@@ -1,7 +1,7 @@
 """The names of multiscale functions, and their numbers in the coarse problem.
 
 A *slot* names a function by a vertex of the grid and a label. The hats come first there, one for
-each direction; then the modes of the block above the vertex; then what enrichment adds.
+each component; then the modes of the block above the vertex; then what enrichment adds.
 """
 
 import numpy as np

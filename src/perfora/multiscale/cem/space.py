@@ -102,7 +102,7 @@ class CondensedBasis:
         """That of each batch. Only enrichment needs it again after the offline stage."""
         with self.solid.team.together():
             matrices = {
-                block_class: self.solid.matrices(block_class, False)[0]
+                block_class: self.solid.stiffness(block_class)
                 for block_class in self.solid.block_classes
             }
         return [matrices[batch.block_class] for batch in self.solid.batches]

@@ -1,4 +1,7 @@
-"""The auxiliary space of a block: the lowest modes of a(φ, v) = λ s(φ, v)."""
+"""The auxiliary space of a block: the lowest modes of a(φ, v) = λ s(φ, v), found by SLEPc.
+
+The local spectral problem has no boundary condition: it knows neither supports nor springs.
+"""
 
 from contextlib import suppress
 from dataclasses import dataclass
@@ -12,7 +15,8 @@ from perfora.fem.block_classes import unknowns_of
 from perfora.geometry.mesh.blocks import BlockMesh
 from perfora.linalg.cholesky import Cholesky
 from perfora.linalg.dense import SINGULAR, divide, lower_factor
-from perfora.physics.elasticity.rigid_motions import null_motions
+from perfora.physics.problem.null_space import block_null_space
+from perfora.physics.protocol import Physics
 from perfora.runtime.arrays import Floats, Ints
 from perfora.runtime.compiled import compiled
 from perfora.runtime.stack import PETSc, SLEPc
@@ -38,11 +42,12 @@ class Spectrum:
 
 
 def weigh(weight: csr_array, fields: Floats) -> Floats:
-    """S times vector fields, from the matrix of s for one component."""
+    """S times fields of any number of components, from the matrix of s for one component."""
     return (weight @ fields.reshape(weight.shape[1], -1)).reshape(fields.shape)
 
 
 def lowest_modes(
+    physics: Physics,
     cholesky: Cholesky,
     schur: Floats,
     weight: csr_array,
@@ -50,10 +55,10 @@ def lowest_modes(
     count: int,
     threshold: float,
 ) -> Spectrum:
-    """Keep `count` rigid motions of each piece, the lowest `count` - r other modes, and all
+    """Keep `count` null vectors of each piece, the lowest `count` - r other modes, and all
     under `threshold`. `cholesky` and `schur` are the factored stiffness matrix.
     """
-    motions, ranks = null_motions(mesh)
+    motions, ranks = block_null_space(physics, mesh)
     order = np.argsort(ranks, kind="stable")
     motions = motions[:, order]
     motions = divide(lower_factor(motions.T @ weigh(weight, motions)), motions.T).T
@@ -103,10 +108,10 @@ class _Inverse:
     def __init__(self, cholesky: Cholesky, schur: Floats, weight: csr_array, null: Floats) -> None:
         self._cholesky, self._null = cholesky, null
         self._weight = weight
-        self._entries = *_renumbered(weight, cholesky.order), len(null) // weight.shape[0]
+        components = len(null) // weight.shape[0]
+        self._entries = *_renumbered(weight, cholesky.order), components
         self._inner = len(null) - len(schur)
-        d = len(null) // weight.shape[0]
-        self._order = unknowns_of(cholesky.order, d)
+        self._order = unknowns_of(cholesky.order, components)
         # Stiffening the null space changes no solution that is orthogonal to it.
         traces = np.linalg.qr(null[self._order[self._inner :]])[0]
         self._lower = _factor_shifted(schur + schur.diagonal().max() * traces @ traces.T)
@@ -189,14 +194,14 @@ def _weigh_deflated(
     rows: Ints,
     columns: Ints,
     values: Floats,
-    d: int,
+    components: int,
     moments: Floats,
     field: Floats,
     result: Floats,
 ) -> None:
     """result = (S - S Φ Φᵀ S) field, with the rows of `moments` for S Φ."""
     np.dot(-np.dot(moments, field), moments, result)
-    source, target = field.reshape((-1, d)), result.reshape((-1, d))
+    source, target = field.reshape((-1, components)), result.reshape((-1, components))
     for entry in range(len(values)):
-        for axis in range(d):
+        for axis in range(components):
             target[rows[entry], axis] += values[entry] * source[columns[entry], axis]

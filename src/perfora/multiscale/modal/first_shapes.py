@@ -41,7 +41,7 @@ def coarse_shapes(layout: UnassembledLayout, lumped: Lumped, motions: Floats, co
 
 def random_fields(layout: UnassembledLayout, count: int, seed: int) -> Floats:
     """White noise, which differs between the copies of a node."""
-    rows = {block_class: block_class.mesh.points.size for block_class in layout.solid.block_classes}
+    rows = {block_class: block_class.unknowns for block_class in layout.solid.block_classes}
     return layout.vector(
         (part.swapaxes(0, 1) for part in _noise(layout.solid, rows, count, seed)), count
     )

@@ -3,7 +3,6 @@
 import numpy as np
 
 from perfora.linalg.dense import subtract_product
-from perfora.physics.elasticity.rigid_motions import rigid_motions
 from perfora.physics.problem.fine_matrix import FineMatrix
 from perfora.physics.problem.unassembled import flat, products
 from perfora.runtime.arrays import Floats, Ints
@@ -45,11 +44,13 @@ class MassMatrix:
         self.masses = layout.by_class(masses)
 
         self.motions = free.copy()
-        self.motions[layout.dimension :] /= solid.grid.extent.max()
+        self.motions[layout.components :] /= solid.grid.extent.max()
         self.rigid = self._momenta = layout.zeros(0)
         if free.size:
             points = layout.points() - solid.grid.centre
-            rigid = np.ascontiguousarray((rigid_motions(points) @ self.motions).swapaxes(0, 1))
+            rigid = np.ascontiguousarray(
+                (solid.physics.null_space(points) @ self.motions).swapaxes(0, 1)
+            )
             momenta = self.forces(rigid)
             scaling = np.linalg.inv(np.linalg.cholesky(products(solid.team, rigid, momenta))).T
             self.rigid, self._momenta = rigid @ scaling, momenta @ scaling

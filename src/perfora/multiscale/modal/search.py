@@ -138,7 +138,7 @@ class _Search:
 
     def _crowded(self, size: int) -> bool:
         """Whether the guards, which end at this size, lie too close to the wanted modes."""
-        rise = (size / self._count) ** (_OF_WEYL * 2 / self._layout.dimension)
+        rise = (size / self._count) ** (_OF_WEYL * 2 / self._layout.solid.grid.dimension)
         values, clear = self.space.values, np.clip(rise, *_CLEAR)
         return len(values) >= size and values[size - 1] < clear * values[self._count - 1]
 

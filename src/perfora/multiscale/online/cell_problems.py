@@ -1,4 +1,4 @@
-"""A sample under unit strains, on any basis: the linear fields, and the fluctuations from them."""
+"""The cell problems of homogenisation, on any basis: linear fields, and their fluctuations."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -10,20 +10,19 @@ import numpy as np
 from perfora.multiscale.basis import Basis
 from perfora.multiscale.online.correction import Step, correct
 from perfora.physics.problem.unassembled import products
-from perfora.physics.problem.volume_element import unit_strain
 from perfora.runtime.arrays import Floats
 
-# A strain that meets less than this share of the solid's own stiffness has its error measured
+# A gradient that meets less than this share of the solid's own stiffness has its error measured
 # against that share, or else one that meets none could never converge.
 _SOFTEST = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
-class Strained:
-    """The solutions for k strains.
+class CellSolutions:
+    """The solutions for k unit gradients.
 
     Attributes:
-        fields: a vector of `UnassembledLayout`.
+        fields: an unassembled vector.
         energies: (k, k), their products under the stiffness.
         least: (k,), the least that each one's own product counts as.
     """
@@ -34,7 +33,7 @@ class Strained:
     histories: list[list[Step]]
 
     @property
-    def doubt(self) -> float:
+    def solver_error(self) -> float:
         """The most that the solver's error adds to an eigenvalue of the `energies`."""
         errors = np.square([history[-1].estimate or 0 for history in self.histories])
         return float(errors @ np.maximum(self.energies.diagonal(), self.least))
@@ -43,24 +42,24 @@ class Strained:
     def noise(self) -> float:
         """An eigenvalue that may be all error. However rough the solve, a firm one is not."""
         least = float(self.least.max())
-        return min(10 * self.doubt, least) + 1e-7 * least
+        return min(10 * self.solver_error, least) + 1e-7 * least
 
 
-def strain(
+def solve_cell_problems(
     basis: Basis, names: Sequence[str], together: int, tolerance: float, limit: int
-) -> Strained:
-    """Solve for some of the `STRAINS`, so many `together`. Collective.
+) -> CellSolutions:
+    """Solve for some of the `Physics.unit_gradients`, so many `together`. Collective.
 
-    A sum of strains may be far softer than each, or meet no stiffness at all. The steps then go on
-    until that sum too is within the tolerance.
+    A sum of gradients may be far softer than each, or meet no stiffness at all. The steps then go
+    on until that sum too is within the tolerance.
     """
     layout = basis.fine.layout
-    tensors = np.array([unit_strain(name, layout.dimension) for name in names])
+    tensors = np.array([layout.solid.physics.unit_gradients[name] for name in names])
     fields = (layout.points() - layout.solid.grid.centre) @ tensors.transpose(1, 2, 0)
     found = _relaxed(basis, fields, None, together, tolerance, limit)
     softest = np.linalg.eigvalsh(found.energies)[0]
     left = limit + 1 - max(map(len, found.histories))
-    if not (found.doubt > tolerance * softest and tolerance and left > 0):
+    if not (found.solver_error > tolerance * softest and tolerance and left > 0):
         return found
     scales = np.maximum(found.energies.diagonal(), found.least)
     tolerance *= np.sqrt(max(softest, found.least.min()) / scales.sum())
@@ -71,7 +70,7 @@ def strain(
 
 def _relaxed(
     basis: Basis, fields: Floats, least: Floats | None, together: int, tolerance: float, limit: int
-) -> Strained:
+) -> CellSolutions:
     """Add fluctuations to the `fields`, in place. Without a `least`, they are the linear ones."""
     layout, floors, histories = basis.fine.layout, [], []
     for first in range(0, fields.shape[2], together):
@@ -79,16 +78,16 @@ def _relaxed(
         loads = _Mismatch(basis, np.ascontiguousarray(fields[:, :, own]))
         floors.append(_SOFTEST * loads.energies if least is None else least[own])
         problem = _Relief(basis.pose(loads, True), loads.energies, floors[-1])
-        unjudged, progress = partial(_unjudged, loads.columns), layout.team.progress
+        unknown, progress = partial(_no_true_errors, loads.columns), layout.team.progress
         del loads
-        state, steps = correct(problem, basis.dimension, tolerance, limit, unjudged, progress)
+        state, steps = correct(problem, basis.dimension, tolerance, limit, unknown, progress)
         layout.add(problem.field(state), fields[:, :, own])
         histories += steps
     energies = products(layout.team, fields, basis.fine.forces(fields))
-    return Strained(fields, (energies + energies.T) / 2, np.concatenate(floors), histories)
+    return CellSolutions(fields, (energies + energies.T) / 2, np.concatenate(floors), histories)
 
 
-def _unjudged(columns: int, _: Any) -> list[tuple]:
+def _no_true_errors(columns: int, _: Any) -> list[tuple]:
     return [()] * columns
 
 

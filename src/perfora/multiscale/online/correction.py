@@ -23,7 +23,7 @@ class Step:
     rounding: float | None = None
 
 
-Judge = Callable[[Any], list[tuple]]
+TrueErrors = Callable[[Any], list[tuple]]
 """Gives the true L² and energy errors of each load case of a state, or empty tuples."""
 
 
@@ -32,12 +32,12 @@ def correct[State](
     dimension: int,
     tolerance: float,
     limit: int,
-    judge: Judge,
+    true_errors: TrueErrors,
     progress: Progress,
 ) -> tuple[State, list[list[Step]]]:
     """The solution, and the history of each load case in a basis of some `dimension`."""
     start = problem.start()
-    iterates, errors = {0: start}, [judge(start)]
+    iterates, errors = {0: start}, [true_errors(start)]
     estimators = [Estimator(tolerance, limit) for _ in errors[0]]
     chosen: dict[int, tuple[int, State]] = {}
     for count, (latest, energies) in enumerate(problem.steps(start), start=1):
@@ -52,7 +52,7 @@ def correct[State](
             break
         if count <= limit:
             iterates[count] = latest
-            errors.append(judge(latest))
+            errors.append(true_errors(latest))
             if not any(estimator.may_choose_previous() for estimator in active.values()):
                 del iterates[count - 1]
 

@@ -2,7 +2,8 @@
 
 Correction steps are orthogonal in energy, so an iterate's squared error is the sum of the squares
 of all later steps. We take steps until those that remain, judged by the observed rate, no longer
-matter. Nothing here needs the fine solution.
+matter. Nothing here needs the fine solution. This is the estimate of Hestenes and Stiefel (1952),
+with a delay that adapts.
 """
 
 from dataclasses import dataclass, field

@@ -13,6 +13,7 @@ import numpy as np
 
 from perfora.case.orthotropy import as_tuple, nearest_lame
 from perfora.case.schema import Material
+from perfora.physics.material_axes import material_axes
 from perfora.runtime.arrays import Floats
 
 SHORT = 3
@@ -20,6 +21,9 @@ SHORT = 3
 
 VOIGT = np.array([[0, 5, 4], [5, 1, 3], [4, 3, 2]])
 """The place of each component of a symmetric tensor."""
+
+STRAINS = {2: ("xx", "yy", "xy"), 3: ("xx", "yy", "zz", "yz", "xz", "xy")}
+"""The strains of a body of each dimension, in the order of its effective stiffness."""
 
 _SUMS = np.eye(6)[VOIGT]  # (3, 3, 6): adds a gradient's components into a strain.
 _NORMAL, _IN_PLANE = np.array([1.0, 1, 1, 0, 0, 0]), np.ix_([0, 1, 5], [0, 1, 5])
@@ -45,7 +49,7 @@ def moduli_of(materials: Sequence[Material], dimension: int) -> Floats:
             compliance = (constants if thin else constants.completed()).compliance()
             own[kept] = np.linalg.inv(compliance[kept])
             row[:2] = nearest_lame(own, dimension)
-            row[2], turn = 0 if thin else row[0], _turn_of_stress(_axes(material))
+            row[2], turn = 0 if thin else row[0], _turn_of_stress(material_axes(material))
             turned = turn @ own @ turn.T
             row[SHORT:] = (turned + turned.T).ravel() / 2
     return moduli
@@ -82,7 +86,7 @@ def expansions(materials: Sequence[Material]) -> Floats:
         along = as_tuple(material.expansion or 0.0)
         if len(along) == 2 and material.orthotropy:
             along = (*along, along[material.orthotropy.softer])
-        axes = _axes(material)
+        axes = material_axes(material)
         strains.append(strain_of(axes * along @ axes.T))
     return np.array(strains)
 
@@ -104,15 +108,6 @@ def hooke(gradient: Floats, moduli: Floats) -> Floats:
         moduli[..., [0, 0, 2]] * np.trace(gradient, 0, -2, -1)[..., None]
     )
     return stress
-
-
-def _axes(material: Material) -> Floats:
-    """The material's axes as columns, after its turns about x, y and z of the body."""
-    angles, axes = np.radians(as_tuple(material.angle or 0.0)), np.eye(3)
-    for angle, (a, b) in zip(angles[::-1], [(0, 1), (2, 0), (1, 2)], strict=False):
-        cos, sin = np.cos(angle), np.sin(angle)
-        axes[:, [a, b]] = axes[:, [a, b]] @ [[cos, -sin], [sin, cos]]
-    return axes
 
 
 def _turn_of_stress(axes: Floats) -> Floats:

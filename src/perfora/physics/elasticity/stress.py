@@ -1,38 +1,16 @@
-"""Stress in the cells, and the peaks of stress and displacement.
+"""The von Mises stress and the strain energy in cells."""
 
-A cell of a higher order counts as the linear `Element.pieces` that it is drawn as.
-"""
-
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from perfora.fem.block_classes import Batch, BlockClass
 from perfora.geometry.mesh.elements import Element
-from perfora.physics.elasticity.materials import SHORT, VOIGT, hooke, stiffnesses
+from perfora.physics.elasticity.materials import SHORT, VOIGT, stiffnesses
 from perfora.physics.elasticity.thermal_strain import ThermalStrain
-from perfora.physics.problem.solid import Solid
 from perfora.runtime.arrays import Floats, Ints
 from perfora.runtime.compiled import compiled
 
 COMPONENTS = {"xx": (0, 0), "yy": (1, 1), "zz": (2, 2), "xy": (0, 1), "yz": (1, 2), "xz": (0, 2)}
-
-
-@dataclass(frozen=True)
-class Peaks:
-    """The largest values of each load case, and where the von Mises stress has its own.
-
-    Attributes:
-        by_block, mean_squares: (blocks, k), the highest von Mises stress in each of the rank's
-            blocks, and the mean of its square.
-    """
-
-    displacement: Floats
-    von_mises: Floats
-    location: Floats
-    by_block: Floats
-    mean_squares: Floats
 
 
 def von_mises(stress: Floats) -> Floats:
@@ -50,39 +28,6 @@ def reading(displacement: Floats, stress: Floats) -> dict:
     }
 
 
-def cell_stress(
-    solid: Solid,
-    block_class: BlockClass,
-    displacement: Floats,
-    thermal_strain: ThermalStrain | None = None,
-) -> Floats:
-    """The stress (cells, pieces, 3, 3) of one block's displacement (nodes, d)."""
-    mesh = block_class.mesh
-    gradients = mesh.element.gradients(mesh.points, mesh.cells, mesh.element.piece_centres)[0]
-    gradient = displacement[mesh.cells].swapaxes(1, 2)[:, None] @ gradients
-    stress = hooke(gradient, solid.cell_moduli(block_class)[:, None])
-    return (
-        stress - thermal_strain.relief(mesh.element.piece_centres)[:, :, 0]
-        if thermal_strain
-        else stress
-    )
-
-
-def piece_stresses(
-    solid: Solid,
-    block_class: BlockClass,
-    displacements: Floats,
-    thermal_strain: ThermalStrain | None,
-) -> Floats:
-    """(cells × pieces, columns): the squared von Mises stress of a block's (unknowns, ...)."""
-    mesh, moduli = block_class.mesh, solid.cell_moduli(block_class)
-    nodal, at = displacements.reshape(*mesh.points.shape, -1), mesh.element.piece_centres
-    squares = squared_von_mises(
-        mesh.element, mesh.points, mesh.cells, moduli, nodal, at, thermal_strain
-    )
-    return squares.reshape(-1, nodal.shape[2])
-
-
 def squared_von_mises(
     element: Element,
     points: Floats,
@@ -90,63 +35,40 @@ def squared_von_mises(
     moduli: Floats,
     nodal: Floats,
     at: Floats,
-    thermal_strain: ThermalStrain | None,
+    initial: Any = None,
 ) -> Floats:
-    """(cells, q, k), of displacements (nodes, d, k), without storing a tensor for each."""
+    """As `Physics.squared_intensities`, beyond a `ThermalStrain`. It stores no tensors."""
     gradients = element.gradients(points, cells, at)[0]
     cells, nodal = cells.astype(np.int64), np.ascontiguousarray(nodal)
-    if thermal_strain:
-        law = thermal_strain.stiffnesses, thermal_strain.expansions, thermal_strain.rises_at(at)
-    elif moduli.shape[1] > SHORT:
-        cold = np.zeros((len(cells), 6)), np.zeros((len(cells), len(at), nodal.shape[2]))
-        law = np.ascontiguousarray(stiffnesses(moduli)), *cold
-    else:
+    if initial is None and moduli.shape[1] == SHORT:
         return _squares(cells, gradients, moduli, nodal)
-    return _general_squares(cells, gradients, nodal, law, False)
+    return _general_squares(cells, gradients, nodal, _law(moduli, initial, at, nodal), False)
 
 
 def elastic_energies(
-    points: Floats, cells: Ints, displacements: Floats, thermal_strain: ThermalStrain
+    element: Element,
+    points: Floats,
+    cells: Ints,
+    moduli: Floats,
+    nodal: Floats,
+    initial: Any = None,
 ) -> Floats:
-    """(cells, columns): the strain energy of (unknowns, ...), beyond the thermal strain."""
-    at, weights = thermal_strain.element.quadrature(thermal_strain.element.stiffness_degree)
-    gradients, determinants = thermal_strain.element.gradients(points, cells, at)
-    nodal = np.ascontiguousarray(displacements).reshape(*points.shape, -1)
-    law = thermal_strain.stiffnesses, thermal_strain.expansions, thermal_strain.rises_at(at)
-    densities = _general_squares(cells.astype(np.int64), gradients, nodal, law, True)
+    """As `Physics.energies`, beyond a `ThermalStrain`."""
+    at, weights = element.quadrature(element.stiffness_degree)
+    gradients, determinants = element.gradients(points, cells, at)
+    cells, nodal = cells.astype(np.int64), np.ascontiguousarray(nodal)
+    densities = _general_squares(cells, gradients, nodal, _law(moduli, initial, at, nodal), True)
     return np.einsum("cq,cqk->ck", determinants * weights, densities) / 2
 
 
-def find_peaks(
-    solid: Solid,
-    field: Iterable[Floats],
-    columns: int,
-    thermal_strain_of: Callable[[Batch], ThermalStrain] | None = None,
-) -> Peaks:
-    """Of a `Field`, which may come a batch at a time. Collective."""
-    d = solid.grid.dimension
-    best = np.zeros((columns, 2 + d))
-    by_block, means = np.zeros((2, len(solid.local_mesh.blocks), columns))
-    for batch, values in zip(solid.batches, field, strict=True):
-        mesh = batch.block_class.mesh
-        nodal = values.reshape(len(mesh.points), d, -1)
-        lengths = np.einsum("ndk,ndk->nk", nodal, nodal).reshape(-1, columns)
-        best[:, 0] = np.maximum(best[:, 0], lengths.max(axis=0))
-        thermal_strain = thermal_strain_of(batch) if thermal_strain_of else None
-        squares = piece_stresses(solid, batch.block_class, values, thermal_strain).reshape(
-            -1, *values.shape[1:]
-        )
-        by_block[batch.members], means[batch.members] = squares.max(axis=0), squares.mean(axis=0)
-        highest = by_block[batch.members]
-        if len(higher := np.flatnonzero(highest.max(axis=0) > best[:, 1])):
-            member = highest.argmax(axis=0)[higher]
-            centres = mesh.piece_centres()[squares[:, member, higher].argmax(axis=0)]
-            best[higher, 1] = highest[member, higher]
-            best[higher, 2:] = solid.local_mesh.corners[batch.members[member]] + centres
-    ranks = np.array(solid.team.comm.allgather(best))
-    winner = ranks[ranks[:, :, 1].argmax(axis=0), range(columns)]
-    displacement, stress = np.sqrt(ranks[:, :, 0].max(axis=0)), np.sqrt(winner[:, 1])
-    return Peaks(displacement, stress, winner[:, 2:], np.sqrt(by_block), means)
+def _law(
+    moduli: Floats, thermal: ThermalStrain | None, at: Floats, nodal: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """C, α and T for `_general_squares`."""
+    if thermal:
+        return thermal.stiffnesses, thermal.expansions, thermal.rises_at(at)
+    cold = np.zeros((len(moduli), 6)), np.zeros((len(moduli), len(at), nodal.shape[2]))
+    return np.ascontiguousarray(stiffnesses(moduli)), *cold
 
 
 @compiled

@@ -1,8 +1,7 @@
 """The temperature loads of some load cases on a solid."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from copy import copy
-from dataclasses import dataclass
 from functools import cache
 from zlib import crc32
 
@@ -12,13 +11,13 @@ from perfora.case.breaks import comparisons
 from perfora.case.expression import holds
 from perfora.case.keyed import KeyedLoad, evaluate_at
 from perfora.case.schema import Load
-from perfora.fem.block_classes import Batch, Field
+from perfora.fem.block_classes import Batch
 from perfora.geometry.mesh.blocks import BlockMesh
 from perfora.geometry.mesh.elements import Element
 from perfora.physics.elasticity.materials import expansions, is_thin, stiffnesses
-from perfora.physics.elasticity.stress import elastic_energies
 from perfora.physics.elasticity.thermal_strain import ThermalStrain
 from perfora.physics.problem.solid import Solid
+from perfora.physics.protocol import InitialForces
 from perfora.runtime.arrays import Floats, Ints
 
 # Shares of a held body's thermal stress that count as no stress. An even strain is exact on any
@@ -27,27 +26,10 @@ _OF_ALL, _OF_UNEVEN = 1e-3, 2e-2
 _PRIME = 2**31 - 1
 
 
-@dataclass(frozen=True, eq=False)
-class ThermalForces:
-    """The nodal forces of k load cases.
-
-    Attributes:
-        held: (k,), twice the energy of the body with every point held still.
-        uneven: (k,), the part of that from the temperature's departure from its mean.
-    """
-
-    field: Field
-    held: Floats
-    uneven: Floats
-
-    @property
-    def negligible(self) -> Floats:
-        """(k,): twice the energy of a stress that is too low to measure errors against."""
-        return np.maximum(_OF_ALL**2 * self.held, _OF_UNEVEN**2 * self.uneven)
-
-
 class ThermalLoads:
-    """Making one is collective. Call the other methods inside `Team.together`, unless noted.
+    """The `InitialStrains` of temperatures. Making one is collective.
+
+    Call the other methods inside `Team.together`, unless noted.
 
     Attributes:
         heated: (k,), the load cases that have a temperature.
@@ -89,7 +71,7 @@ class ThermalLoads:
             *(self._rises(p, batch.block_class.mesh, None) for p in others)
         )
 
-    def forces(self) -> ThermalForces:
+    def forces(self) -> InitialForces:
         """Collective."""
         field, moments = [], np.zeros((3, len(self.heated)))
         with self._solid.team.together():
@@ -101,17 +83,8 @@ class ThermalLoads:
                 moments += own.reshape(3, *shape).sum(axis=1)
         unit, even, held = self._solid.team.reduce(moments)
         uneven = held - even * (even / np.where(unit > 0, unit, 1))
-        return ThermalForces(field, held, uneven)
-
-    def strain_energies(self, field: Iterable[Floats]) -> Floats:
-        """(k,): ½ ∫ (ε − α T) : C : (ε − α T), of a field that may come in batches. Collective."""
-        total = np.zeros(len(self.heated))
-        with self._solid.team.together():
-            for batch, part in zip(self._solid.batches, field, strict=True):
-                mesh = batch.block_class.mesh
-                energies = elastic_energies(mesh.points, mesh.cells, part, self.of(batch))
-                total += energies.reshape(-1, len(total)).sum(axis=0)
-        return self._solid.team.reduce(total)
+        negligible = np.maximum(_OF_ALL**2 * held, _OF_UNEVEN**2 * uneven)
+        return InitialForces(field, held, uneven, negligible)
 
     @property
     def layout(self) -> tuple:

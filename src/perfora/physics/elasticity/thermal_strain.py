@@ -36,9 +36,12 @@ class ThermalStrain:
             self.element, self.rises[rows], self.expansions[rows], self.stiffnesses[rows]
         )
 
+    def with_rises(self, rises: Floats) -> "ThermalStrain":
+        return replace(self, rises=rises)
+
     def beside(self, *rises: Floats) -> "ThermalStrain":
         """With the columns of further rises in the same cells."""
-        return replace(self, rises=np.concatenate([self.rises, *rises], axis=2))
+        return self.with_rises(np.concatenate([self.rises, *rises], axis=2))
 
     def rises_at(self, at: Floats) -> Floats:
         """(cells, q, k)."""

@@ -1,13 +1,14 @@
-"""The stiffness matrix A of the whole body, as a product with vectors of `UnassembledLayout`."""
+"""The stiffness matrix A of the whole body, as a product with unassembled vectors."""
 
 from collections.abc import Mapping
 
 import numpy as np
 
 from perfora.fem.block_classes import BlockClass
+from perfora.linalg.nodal_matrix import NodalMatrix
 from perfora.linalg.vector_kernels import size, subtract_product
 from perfora.physics.problem.solid import Solid
-from perfora.physics.problem.stiffness import Stiffness, stiffness_of
+from perfora.physics.problem.stiffness import stiffness_of
 from perfora.physics.problem.unassembled import UnassembledLayout
 
 
@@ -15,15 +16,17 @@ class FineMatrix:
     """It knows nothing of the supports.
 
     Attributes:
-        diagonal: at each copy, the mean of the d numbers on the diagonal of its block's matrix.
+        diagonal: at each copy, the mean of the c numbers on the diagonal of its block's matrix.
     """
 
-    def __init__(self, layout: UnassembledLayout, matrices: Mapping[BlockClass, Stiffness]) -> None:
+    def __init__(
+        self, layout: UnassembledLayout, matrices: Mapping[BlockClass, NodalMatrix]
+    ) -> None:
         self.layout, self.matrices = layout, matrices
         traces = {
             block_class: np.einsum("iaa->i", own.diagonal) for block_class, own in matrices.items()
         }
-        self.diagonal = layout.by_class(traces) / layout.dimension
+        self.diagonal = layout.by_class(traces) / layout.components
 
     @staticmethod
     def of(solid: Solid) -> "FineMatrix":
@@ -57,6 +60,6 @@ class FineMatrix:
         """About the squared norm (k,) of a vector under the diagonal alone. Collective."""
         return self.layout.team.reduce(self.diagonal @ np.einsum("aik,aik->ik", vector, vector))
 
-    def _in_precision(self, dtype: np.dtype) -> Mapping[BlockClass, Stiffness]:
+    def _in_precision(self, dtype: np.dtype) -> Mapping[BlockClass, NodalMatrix]:
         assert dtype == np.float64
         return self.matrices

@@ -1,6 +1,6 @@
 """The bilinear forms of a block, assembled by DOLFINx."""
 
-from functools import cache, cached_property
+from functools import cache
 from importlib import import_module
 from math import prod
 from typing import Any
@@ -11,7 +11,7 @@ from scipy.sparse import bsr_array, csr_array
 
 from perfora.geometry.mesh.blocks import BlockMesh
 from perfora.geometry.mesh.elements import SPACING, Element
-from perfora.physics.elasticity.materials import SHORT, VOIGT
+from perfora.physics.protocol import Physics
 from perfora.runtime.arrays import Floats
 from perfora.runtime.form_cache import compile_forms
 from perfora.runtime.stack import dolfinx
@@ -25,22 +25,23 @@ cpp: Any = import_module("dolfinx.cpp")
 
 
 class Forms:
-    """The forms a and s and the plain mass form, compiled once and assembled on any block."""
+    """The forms a and s and the plain mass form, compiled once and assembled on any block.
 
-    def __init__(self, element: Element) -> None:
+    Args:
+        law: the class of a `Physics`.
+        width: the length of a row of moduli.
+    """
+
+    def __init__(self, law: type[Physics], components: int, width: int, element: Element) -> None:
         cell, order, dimension = element.shape, element.order, element.dimension
-        vector = basix.ufl.element("P", cell, order, SPACING, shape=(dimension,))
+        vector = basix.ufl.element("P", cell, order, SPACING, shape=(components,))
         scalar = basix.ufl.element("P", cell, order, SPACING)
-        pair = basix.ufl.element("DG", cell, 0, shape=(2,))
-        matrix = basix.ufl.element("DG", cell, 0, shape=(36,))
-        domain = ufl.Mesh(vector)
+        row = basix.ufl.element("DG", cell, 0, shape=(width,))
+        domain = ufl.Mesh(basix.ufl.element("P", cell, order, SPACING, shape=(dimension,)))
         u, v = ufl.TrialFunction(V := ufl.FunctionSpace(domain, vector)), ufl.TestFunction(V)
         p, q = ufl.TrialFunction(Q := ufl.FunctionSpace(domain, scalar)), ufl.TestFunction(Q)
-        lam, mu = ufl.Coefficient(ufl.FunctionSpace(domain, pair))
+        moduli = ufl.Coefficient(ufl.FunctionSpace(domain, row))
         spacing = ufl.Constant(domain, shape=(dimension,))
-
-        def strain(w: Any) -> Any:
-            return ufl.sym(ufl.grad(w))
 
         # The sum of |grad chi|^2 over the block's 2^d multilinear hats.
         t = [x / spacing[axis] for axis, x in enumerate(ufl.SpatialCoordinate(domain))]
@@ -48,38 +49,29 @@ class Forms:
             2 / spacing[axis] ** 2 * prod(s**2 + (1 - s) ** 2 for s in t[:axis] + t[axis + 1 :])
             for axis in range(dimension)
         )
-        stiff, heavy = ufl.dx(degree=element.stiffness_degree), ufl.dx(degree=2 * order)
-        a = (2 * mu * ufl.inner(strain(u), strain(v)) + lam * ufl.div(u) * ufl.div(v)) * stiff
-        s = (lam + 2 * mu) * hats * p * q * ufl.dx(degree=2 * (order + dimension - 1))
-        self._a, self._s, self._mass = compile_forms([a, s, p * q * heavy])
-        c, axes = ufl.Coefficient(ufl.FunctionSpace(domain, matrix)), VOIGT[:dimension, :dimension]
-        tensor = ufl.as_tensor(np.array([*c], object)[np.add.outer(6 * axes, axes)].tolist())
-        i, j, k, m = ufl.indices(4)
-        self._general = tensor[i, j, k, m] * u[k].dx(m) * v[i].dx(j) * stiff
+        a = law.form(u, v, moduli) * ufl.dx(degree=element.stiffness_degree)
+        s = law.weight(moduli) * hats * p * q * ufl.dx(degree=2 * (order + dimension - 1))
+        mass = p * q * ufl.dx(degree=2 * order)
+        self._a, self._s, self._mass = compile_forms([a, s, mass])
 
-        self._type = cpp.mesh.to_type(cell)
+        self._components, self._type = components, cpp.mesh.to_type(cell)
         self._shape = fem.coordinate_element(self._type, order, int(SPACING))._cpp_object
-        self._vector, self._scalar, self._pair, self._matrix = (
+        self._vector, self._scalar, self._row = (
             (
                 fem.finiteelement(self._type, family, np.float64)._cpp_object,
                 fem.functionspace(self._one_cell(domain, element), family).dofmap.dof_layout,
                 family.block_size,
             )
-            for family in (vector, scalar, pair, matrix)
+            for family in (vector, scalar, row)
         )
-
-    @cached_property
-    def _orthotropic(self) -> Any:
-        """The form a for any stiffness. Only the solids that need it wait for the compiler."""
-        return compile_forms([self._general])[0]
 
     def assemble(
         self, mesh: BlockMesh, moduli: Floats, spacing: Floats | None = None
     ) -> tuple[bsr_array, csr_array]:
-        """The stiffness matrix, and a mass matrix for one component.
+        """The matrix of a, and a mass matrix for one component.
 
         Args:
-            moduli: a row for each cell, as in `Solid.moduli`.
+            moduli: a row for each cell.
             spacing: the block's size. With it the mass is that of s, with penalty 1.
         """
         # DOLFINx's own constructors would partition and reorder, which takes longer than
@@ -98,8 +90,8 @@ class Forms:
             return cpp.fem.FunctionSpace_float64(submesh, element, dofmap)
 
         each_cell = cpp.graph.AdjacencyList_int32(np.arange(len(cells), dtype=np.int32))
-        lame = cpp.fem.Function_float64(space(self._pair, rows, each_cell))
-        lame.x.array[:] = moduli[:, :2].ravel()
+        material = cpp.fem.Function_float64(space(self._row, rows, each_cell))
+        material.x.array[:] = moduli.ravel()
 
         def matrix(form: Any, element: tuple, coefficients: dict, constants: dict) -> Any:
             spaces = [space(element, nodes, cpp.graph.AdjacencyList_int32(cells))] * 2
@@ -109,21 +101,16 @@ class Forms:
             )
             return fem.assemble_matrix(fem.Form(bound))
 
-        if moduli.shape[1] > SHORT:
-            stiffness = cpp.fem.Function_float64(space(self._matrix, rows, each_cell))
-            stiffness.x.array[:] = moduli[:, SHORT:].ravel()
-            a = matrix(self._orthotropic, self._vector, {"w0": stiffness}, {})
-        else:
-            a = matrix(self._a, self._vector, {"w0": lame}, {})
+        a = matrix(self._a, self._vector, {"w0": material}, {})
         if spacing is None:
             m = matrix(self._mass, self._scalar, {}, {})
         else:
             m = matrix(
-                self._s, self._scalar, {"w0": lame}, {"c0": cpp.fem.Constant_float64(spacing)}
+                self._s, self._scalar, {"w0": material}, {"c0": cpp.fem.Constant_float64(spacing)}
             )
         # Copies, so that the submesh and its communicators can go.
         pattern = a.indices.copy(), a.indptr.astype(np.int32)
-        blocks = a.data.reshape(-1, *[mesh.points.shape[1]] * 2).copy()
+        blocks = a.data.reshape(-1, self._components, self._components).copy()
         return bsr_array((blocks, *pattern)), csr_array((m.data.copy(), *pattern))
 
     @staticmethod
@@ -132,4 +119,9 @@ class Forms:
         return dolfinx.mesh.create_mesh(MPI.COMM_SELF, cells, shape, element.nodes)
 
 
-forms = cache(Forms)
+_compiled = cache(Forms)
+
+
+def forms(physics: Physics, element: Element, width: int) -> Forms:
+    """For rows of moduli of this `width`."""
+    return _compiled(type(physics), physics.components, width, element)

@@ -1,4 +1,4 @@
-"""The separate pieces of a body, and the rigid motions that each is free to make."""
+"""The separate pieces of a body, and the null vectors, or *motions*, that each is free to make."""
 
 from collections import deque
 from collections.abc import Iterator, Mapping, Sequence
@@ -12,7 +12,8 @@ from perfora.geometry.mesh.local_mesh import LocalMesh
 from perfora.geometry.mesh.naming import set_names
 from perfora.geometry.mesh.simplices import components
 from perfora.parallel.sharing import Seams, join
-from perfora.physics.elasticity.rigid_motions import rigid_motions
+from perfora.physics.problem.null_space import null_vectors
+from perfora.physics.protocol import Physics
 from perfora.runtime.arrays import Floats, Ints, Mask
 
 _CODES = 8  # Sets of the upper faces of the box that a node or a facet can lie in.
@@ -21,7 +22,7 @@ _CODES = 8  # Sets of the upper faces of the box that a node or a facet can lie 
 class Fragments:
     """Sets of cells that are joined through whole facets. Its methods are collective.
 
-    A *part* is such a set within one block. Rigid motions are about the centre of the box, with
+    A *part* is such a set within one block. Motions are about the centre of the box, with
     its longest side for the unit of length.
 
     Args:
@@ -33,8 +34,10 @@ class Fragments:
         windings: by fragment, (·, d): the steps from cell to cell by which it meets itself.
     """
 
-    def __init__(self, local_mesh: LocalMesh, faces: Sequence[Mask] | None = None) -> None:
-        self._local_mesh, team = local_mesh, local_mesh.team
+    def __init__(
+        self, local_mesh: LocalMesh, physics: Physics, faces: Sequence[Mask] | None = None
+    ) -> None:
+        self._local_mesh, self._physics, team = local_mesh, physics, local_mesh.team
         counts = np.array([b.mesh.parts.max() + 1 for b in local_mesh.blocks], dtype=np.int64)
         first, total = team.offset(int(counts.sum()))
         starts = first + np.cumsum(counts) - counts
@@ -58,7 +61,7 @@ class Fragments:
 
     def among(self, place: int, marked: Mask) -> Iterator[tuple[int, Ints, Floats]]:
         """For each part of a block that has `marked` nodes: its fragment, those nodes, and their
-        rigid motions (nodes, d, r). Not collective."""
+        motions (nodes, c, r). Not collective."""
         local_mesh, mesh = self._local_mesh, self._local_mesh.blocks[place].mesh
         cells, corners = marked[mesh.cells].nonzero()
         for part in np.unique(parts := mesh.parts[cells]):
@@ -67,7 +70,7 @@ class Fragments:
             points = (
                 corner + mesh.points[nodes] - local_mesh.grid.centre
             ) / local_mesh.grid.extent.max()
-            yield int(self.of_parts[place][part]), nodes, rigid_motions(points)
+            yield int(self.of_parts[place][part]), nodes, self._physics.null_space(points)
 
     def witnesses(self) -> Floats:
         """(fragments, d): a point inside each."""
@@ -87,7 +90,7 @@ class Fragments:
 
     def free_motions(self, held: Mapping[int, Ints]) -> list[Floats]:
         """For each fragment, orthonormal columns (r, ·) of those that the `held` unknowns allow."""
-        local_mesh, d = self._local_mesh, self._local_mesh.grid.dimension
+        local_mesh, physics = self._local_mesh, self._physics
         restraints = []
         for place, block in enumerate(local_mesh.blocks):
             if block.number in held:
@@ -96,21 +99,22 @@ class Fragments:
                     restraints.append((fragment, np.linalg.qr(motions[fixed[nodes]], mode="r")))
         restraints = [item for some in local_mesh.team.comm.allgather(restraints) for item in some]
         for fragment, steps in self.windings.items():  # A point and its next copy move alike.
-            turns = rigid_motions(steps * local_mesh.grid.extent / local_mesh.grid.extent.max())
-            turns[:, :, :d] = 0
-            restraints.append((fragment, turns.reshape(-1, 3 * d - 3)))
+            ends = steps * local_mesh.grid.extent / local_mesh.grid.extent.max()
+            restraints.append(
+                (fragment, null_vectors(physics, ends) - null_vectors(physics, 0 * ends))
+            )
 
         # A noisy scan has specks by the thousand, and no support touches most of them.
         rows_of: dict[int, list[Floats]] = {}
         for fragment, rows in restraints:
             rows_of.setdefault(fragment, []).append(rows)
-        free = [np.eye(3 * d - 3)] * self.count
+        free = [np.eye(physics.null_dimension)] * self.count
         for fragment, own in rows_of.items():
             free[fragment] = null_space(np.linalg.qr(np.vstack(own), mode="r"), rcond=1e-9)
         return free
 
     def hinges(self) -> list[list[tuple[int, Floats]]]:
-        """For each node that several fragments have: those, with their motions (d, r) there."""
+        """For each node that several fragments have: those, with their motions (c, r) there."""
         local_mesh, found = self._local_mesh, dict[tuple[int, int], list[tuple[int, Floats]]]()
         extremes = []
         for place, block in enumerate(local_mesh.blocks):
@@ -188,7 +192,7 @@ def _unrolled(
         onward.setdefault(int(edge[1]), []).append((int(edge[0]), -edge[2:]))
     shifts, seen = np.zeros((groups.max() + 1, steps.shape[1]), dtype=int), set[int]()
     for root in onward:
-        waiting = deque([root] * (root not in seen))
+        waiting = deque([] if root in seen else [root])
         seen.add(root)
         while waiting:
             for group, step in onward[here := waiting.popleft()]:

@@ -17,6 +17,7 @@ from perfora.geometry.mesh.hull import Hull
 from perfora.geometry.mesh.local_mesh import LocalMesh
 from perfora.geometry.mesh.periodic import face_nodes
 from perfora.physics.problem.fragments import Fragments
+from perfora.physics.protocol import Physics
 from perfora.runtime.arrays import Ints, Mask
 
 _SPECK = 0.01  # Of the largest piece: noise in the air round a core must not widen its hull.
@@ -50,9 +51,11 @@ class Outline:
     nodes: dict[int, Mask]
 
     @classmethod
-    def of(cls, local_mesh: LocalMesh, geometry: Geometry, touches: bool) -> "Outline":
+    def of(
+        cls, local_mesh: LocalMesh, physics: Physics, geometry: Geometry, touches: bool
+    ) -> "Outline":
         """`touches` says whether each side of the box has a facet in it. Collective."""
-        fragments = Fragments(local_mesh)
+        fragments = Fragments(local_mesh, physics)
         large = fragments.sizes >= _SPECK * fragments.sizes.max()
         facets = [
             np.flatnonzero(large[fragments.of_cells(place)[block.mesh.facet_cells]])

@@ -9,7 +9,7 @@ from scipy.sparse import coo_array, csr_array, eye_array, kron
 from perfora.fem.block_classes import BlockClass, Field, unknowns_of
 from perfora.linalg.petsc import as_matrix, summed_rows
 from perfora.parallel.sharing import join
-from perfora.physics.elasticity.rigid_motions import rigid_motions
+from perfora.physics.problem.null_space import null_vectors
 from perfora.physics.problem.pins import free_motions
 from perfora.physics.problem.solid import Solid
 from perfora.runtime.arrays import Floats, Ints
@@ -24,21 +24,21 @@ class Pencil:
     """
 
     def __init__(self, solid: Solid, held: Mapping[int, Ints]) -> None:
-        local_mesh, grid, d = solid.local_mesh, solid.grid, solid.grid.dimension
+        local_mesh, grid, c = solid.local_mesh, solid.grid, solid.components
         self.solid, self.team = solid, solid.team
         numbers, self._owned = local_mesh.number_nodes()
-        self._unknowns = [unknowns_of(nodes, d) for nodes in numbers]
-        free = np.ones(d * local_mesh.node_count, dtype=np.int32)
+        self._unknowns = [unknowns_of(nodes, c) for nodes in numbers]
+        free = np.ones(solid.unknowns, dtype=np.int32)
         for block, own in zip(local_mesh.blocks, self._unknowns, strict=True):
             if block.number in held:
                 free[own[held[block.number].ravel() >= 0]] = 0
         self._free = self.team.reduce(free) == self.team.size
-        first = self.team.offset(rows := d * sum(map(np.count_nonzero, self._owned)))[0]
+        first = self.team.offset(rows := c * sum(map(np.count_nonzero, self._owned)))[0]
         self._mine, self.size = self._free[first : first + rows], int(self._free.sum())
 
         with self.team.together():
             stiffness = {
-                block_class: solid.matrices(block_class, False)[0].tocoo()
+                block_class: solid.stiffness(block_class).tocoo()
                 for block_class in solid.block_classes
             }
             mass = {block_class: _mass(solid, block_class) for block_class in solid.block_classes}
@@ -46,23 +46,26 @@ class Pencil:
 
         blocks = zip(local_mesh.blocks, local_mesh.corners, strict=True)
         points = self._of_owners(corner + block.mesh.points for block, corner in blocks)
-        motions = rigid_motions((points.reshape(-1, d) - grid.centre) / grid.extent.max())
-        self.rigid = motions.reshape(rows, 3 * d - 3)[self._mine] @ free_motions(local_mesh, held)
+        offsets = (points.reshape(-1, grid.dimension) - grid.centre) / grid.extent.max()
+        free_of_all = free_motions(local_mesh, solid.physics, solid.springs.anchored(held))
+        self.rigid = null_vectors(solid.physics, offsets)[self._mine] @ free_of_all
 
     def noise(self, seed: int) -> Floats:
         """A random vector that is the same on any number of ranks."""
         drawn = (
-            np.random.default_rng([seed, block.number]).uniform(-1, 1, block.mesh.points.shape)
+            np.random.default_rng([seed, block.number]).uniform(
+                -1, 1, (len(block.mesh.points), self.solid.components)
+            )
             for block in self.solid.local_mesh.blocks
         )
         return self._of_owners(drawn)[self._mine]
 
     def vector(self, field: Field) -> Floats:
         """The sum of a field's columns."""
-        blocks, d = dict[int, Floats](), self.solid.grid.dimension
+        blocks, c = dict[int, Floats](), self.solid.components
         for batch, values in zip(self.solid.batches, field, strict=True):
             blocks.update(zip(batch.members, values.sum(axis=2).T, strict=True))
-        return self._of_owners(blocks[place].reshape(-1, d) for place in sorted(blocks))[self._mine]
+        return self._of_owners(blocks[place].reshape(-1, c) for place in sorted(blocks))[self._mine]
 
     def field(self, vectors: Floats) -> Field:
         """From (rows, k)."""
@@ -100,4 +103,4 @@ def _mass(solid: Solid, block_class: BlockClass) -> coo_array:
         side.ravel() for side in np.broadcast_arrays(mesh.cells[:, :, None], mesh.cells[:, None])
     )
     scalar = csr_array((cells.ravel(), tuple(places)))
-    return kron(scalar, eye_array(mesh.element.dimension), format="coo")
+    return kron(scalar, eye_array(solid.components), format="coo")

@@ -6,38 +6,32 @@ from itertools import product
 import numpy as np
 from scipy.linalg import block_diag, null_space, qr
 
-from perfora.case.schema import Material, Support
-from perfora.fem.constraints import spread_held
+from perfora.fem.constraints import Constraint, at_zero, spread_held, table_of
 from perfora.geometry.mesh.local_mesh import LocalMesh
-from perfora.physics.elasticity.rigid_motions import rigid_motions
 from perfora.physics.problem.fragments import Fragments
 from perfora.physics.problem.solid import Solid
+from perfora.physics.protocol import Physics
 from perfora.runtime.arrays import Floats, Ints, Mask
 
 _TORN = 1e-7  # Of the box: a gap at a hinge, for a unit motion, that is more than rounding.
 
 
-def still(dimension: int) -> Support:
-    """The support that stands behind unknowns which are held at zero without a selector."""
-    return Support(at="all", displacement=(0,) * dimension)
-
-
-def free_motions(local_mesh: LocalMesh, held: Mapping[int, Ints]) -> Floats:
+def free_motions(local_mesh: LocalMesh, physics: Physics, held: Mapping[int, Ints]) -> Floats:
     """`Fragments.free_motions` of the body as a whole, which is far quicker. Collective."""
-    grid, rows = local_mesh.grid, [np.zeros((1, 3 * local_mesh.grid.dimension - 3))]
+    grid, rows = local_mesh.grid, [np.zeros((1, physics.null_dimension))]
     for block, corner in zip(local_mesh.blocks, local_mesh.corners, strict=True):
         if block.number in held:
             nodes = (fixed := held[block.number] >= 0).any(axis=1)
             points = (corner + block.mesh.points[nodes] - grid.centre) / grid.extent.max()
-            rows.append(np.linalg.qr(rigid_motions(points)[fixed[nodes]], mode="r"))
+            rows.append(np.linalg.qr(physics.null_space(points)[fixed[nodes]], mode="r"))
     system = np.vstack(local_mesh.team.comm.allgather(np.vstack(rows)))
     return null_space(np.linalg.qr(system, mode="r"), rcond=1e-9)
 
 
 def pinned(
     local_mesh: LocalMesh,
-    materials: Sequence[Material],
-    supports: Sequence[Support],
+    physics: Physics,
+    supports: Sequence[Constraint],
     held: Mapping[int, Ints],
     faces: Sequence[Mask] | None = None,
 ) -> Solid:
@@ -46,25 +40,24 @@ def pinned(
     Args:
         faces: as for `Fragments`.
     """
-    d, fragments = local_mesh.grid.dimension, Fragments(local_mesh, faces)
+    c, fragments = physics.components, Fragments(local_mesh, physics, faces)
     free = _mechanisms(fragments, fragments.free_motions(held))
     tables = {number: table.copy() for number, table in held.items()}
-    meshes = {block.number: block.mesh for block in local_mesh.blocks}
+    blocks = {block.number: block for block in local_mesh.blocks}
     if count := free.shape[2]:
         numbers, nodes, motions = _outposts(local_mesh, fragments, free)
         # The unknowns that the motions move most, and most unlike one another; the first of equals.
         rows = motions.reshape(-1, count)
         rows *= 1 - 1e-6 * np.arange(len(rows))[:, None] / len(rows)
         for row in qr(rows.T, mode="r", pivoting=True)[1][:count]:
-            if mesh := meshes.get(number := int(numbers[row // d])):
-                table = tables.setdefault(number, np.full(mesh.points.shape, -1, dtype=np.int32))
-                table[nodes[row // d], row % d] = len(supports)
-    return Solid(local_mesh, materials, (*supports, still(d)), spread_held(local_mesh, tables))
+            if block := blocks.get(int(numbers[row // c])):
+                table_of(tables, block, c)[nodes[row // c], row % c] = len(supports)
+    return Solid(local_mesh, physics, (*supports, at_zero(c)), spread_held(local_mesh, tables, c))
 
 
-def unpinned(solid: Solid, supports: Sequence[Support]) -> dict[int, Ints]:
-    """What the given `supports` of a solid hold."""
-    return {number: np.where(own < len(supports), own, -1) for number, own in solid.held.items()}
+def unpinned(solid: Solid, supports: int) -> dict[int, Ints]:
+    """What the first few `supports` of a solid hold."""
+    return {number: np.where(own < supports, own, -1) for number, own in solid.held.items()}
 
 
 def _mechanisms(fragments: Fragments, free: Sequence[Floats]) -> Floats:
@@ -82,7 +75,7 @@ def _mechanisms(fragments: Fragments, free: Sequence[Floats]) -> Floats:
 def _outposts(
     local_mesh: LocalMesh, fragments: Fragments, free: Floats
 ) -> tuple[Ints, Ints, Floats]:
-    """The outermost vertices of each part that moves: their blocks, rows and motions (·, d, ·)."""
+    """The outermost vertices of each part that moves: their blocks, rows and motions (·, c, ·)."""
     d, offers = local_mesh.grid.dimension, []
     directions = np.array([step for step in product((-1, 0, 1), repeat=d) if any(step)])
     directions = directions + 1e-3 * np.sqrt([2, 3, 5][:d])  # So that no two vertices tie.

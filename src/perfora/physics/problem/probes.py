@@ -1,6 +1,6 @@
-"""Displacement and recovered stress at points.
+"""A field and its recovered flux at points.
 
-On linear cells, the gradient at a node is that of a quadratic fitted to the displacements around
+On linear cells, the gradient at a node is that of a quadratic fitted to the values around
 it (Zhang and Naga's polynomial-preserving recovery), which stays second-order accurate on the rim
 of a hole. Cells of a higher order give their own gradient.
 """
@@ -13,9 +13,8 @@ import numpy as np
 
 from perfora.errors import InputError, format_point
 from perfora.parallel.sharing import join
-from perfora.physics.elasticity.materials import hooke
-from perfora.physics.elasticity.thermal_loads import ThermalLoads
 from perfora.physics.problem.solid import Solid
+from perfora.physics.protocol import InitialStrains
 from perfora.runtime.arrays import Floats, Ints
 
 _OUTSIDE = 0.2  # Of a cell's height. A point on a curved outline lies just outside the mesh.
@@ -40,7 +39,7 @@ class Probe:
     """A point in the solid, and the weights that read it. Its methods are collective.
 
     Args:
-        zones: labels the cells of a block. The strain is recovered within one zone and material.
+        zones: labels the cells of a block. The gradient is recovered within one zone and material.
 
     Attributes:
         size: that of the cell that holds the point.
@@ -55,7 +54,7 @@ class Probe:
                 f"probes.{name}: {format_point(point)} lies in a hole or outside the body. "
                 "Move it into the solid or onto its boundary."
             )
-        self._moduli = solid.moduli[place.material]
+        self._physics, self._moduli = solid.physics, solid.moduli[place.material]
         self._own = [own for own in own_places if own.block == place.block]
 
         element, self.point = solid.local_mesh.element, point
@@ -81,21 +80,21 @@ class Probe:
         self._weights = np.column_stack([value, gradient])[own]
 
     def read(
-        self, field: Mapping[int, Floats], columns: int, thermal_loads: ThermalLoads | None = None
+        self, field: Mapping[int, Floats], columns: int, thermal_loads: InitialStrains | None = None
     ) -> tuple[Floats, Floats]:
-        """The displacement (columns, d) and stress (columns, 3, 3), from a field's `batches`."""
-        d = self._weights.shape[1] - 1
-        values = [np.zeros((0, d, columns))]
+        """The value (columns, c) and the flux (columns, ·, 3), from a field's `batches`."""
+        c = self._physics.components
+        values = [np.zeros((0, c, columns))]
         for batch, member, nodes in self._sources:
-            values.append(field[batch][:, member].reshape(-1, d, columns)[nodes])
+            values.append(field[batch][:, member].reshape(-1, c, columns)[nodes])
         read = self._team.reduce(np.einsum("nak,nw->kaw", np.concatenate(values), self._weights))
-        stress = hooke(read[:, :, 1:], self._moduli)
+        flux = self._physics.flux(read[:, :, 1:], self._moduli)
         if thermal_loads:
             reliefs = (
                 thermal_loads.on(own.home[0])[[own.home[1]]].relief(own.at) for own in self._own
             )
-            stress -= self._team.reduce(sum(reliefs, np.zeros((1, 1, *stress.shape))))[0, 0]
-        return read[:, :, 0], stress
+            flux -= self._team.reduce(sum(reliefs, np.zeros((1, 1, *flux.shape))))[0, 0]
+        return read[:, :, 0], flux
 
 
 def _near(solid: Solid, point: Floats, distance: float) -> list[tuple[int, int, Floats]]:

@@ -1,17 +1,18 @@
 """The plain solve on the fine mesh, and the true errors against it."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable
 
 import numpy as np
 from scipy.sparse import coo_array, csr_array
 from scipy.spatial import KDTree
 
-from perfora.case.schema import Load
 from perfora.fem.block_classes import Field, unknowns_of
+from perfora.linalg.conjugate_gradients import ConjugateGradients
+from perfora.linalg.dense import ratio
 from perfora.linalg.petsc import Solver, summed_rows
 from perfora.parallel.sharing import join
-from perfora.physics.elasticity.rigid_motions import rigid_fit, rigid_motions
 from perfora.physics.problem.loads import LoadVectors
+from perfora.physics.problem.null_space import null_fit, null_vectors
 from perfora.physics.problem.solid import Solid
 from perfora.runtime.arrays import Floats, Ints
 from perfora.runtime.compiled import add_rows
@@ -33,29 +34,23 @@ class Reference:
         field, displacement: the solution without the drift of the supports, and with it.
     """
 
-    def __init__(
-        self, solid: Solid, cases: Mapping[str, Sequence[Load]], known: Field | None = None
-    ) -> None:
-        self.solid, self._columns = solid, len(cases)
+    def __init__(self, loads: LoadVectors, known: Field | None = None) -> None:
+        self.solid = solid = loads.solid
+        self._columns = loads.columns
+        self._matrices, self._fits = {}, {}
         with solid.team.together():
-            self._matrices = {
-                block_class: solid.matrices(block_class, weighted=False)
-                for block_class in solid.block_classes
-            }
-            self._fits = {
-                block_class: rigid_fit(
-                    block_class.mesh.points, a.diagonal()[:: solid.grid.dimension]
-                )[1:]
-                for block_class, (a, _) in self._matrices.items()
-            }
-        loads = LoadVectors(solid, cases)
+            for block_class in solid.block_classes:
+                matrix, mass = solid.matrices(block_class, weighted=False)
+                self._matrices[block_class] = solid.with_springs(block_class, matrix), mass
+                weights = matrix.diagonal()[:: solid.components]
+                _, motions, fit = null_fit(solid.physics, block_class.mesh.points, weights)
+                # A spring resists the null vectors, so none may be taken out.
+                self._fits[block_class] = motions, fit if block_class.springs is None else 0 * fit
         self.field = self._solve(loads.total()) if known is None else known
         self.displacement = list(map(solid.moved, solid.batches, self.field))
         self._norms = self._squared_norms(self.displacement, self.field)
-        if thermal_loads := loads.thermal_loads:
-            self._norms[1, thermal_loads.heated] = (
-                2 * thermal_loads.strain_energies(self.field)[thermal_loads.heated]
-            )
+        if loads.initial:
+            self._norms[1, loads.strained] = 2 * loads.stored_energies(self.field)[loads.strained]
         self.strain_energy: Floats = self._norms[1] / 2
 
     def errors(self, field: Field, least: Floats | float = 0) -> Floats:
@@ -64,10 +59,10 @@ class Reference:
         Args:
             least: a squared energy norm. A solution with less counts as one that has so much.
         """
-        reach = self.solid.grid.spacing.min() ** 2 / self.solid.moduli[:, 1].max()
+        reach = self.solid.grid.spacing.min() ** 2 / self.solid.physics.typical_moduli.max()
         norms = np.maximum(self._norms, np.outer([reach, 1], least))
         errors = [u - v for u, v in zip(self.field, field, strict=True)]
-        return np.sqrt(_ratio(self._squared_norms(errors, errors), norms))
+        return np.sqrt(ratio(self._squared_norms(errors, errors), norms))
 
     def _squared_norms(self, for_mass: Field, for_energy: Field) -> Floats:
         masses = (self._matrices[batch.block_class][1] for batch in self.solid.batches)
@@ -79,10 +74,10 @@ class Reference:
         return np.maximum(norms, 0)
 
     def _solve(self, loads: Field) -> Field:
-        solid, d = self.solid, self.solid.grid.dimension
+        solid, d, c = self.solid, self.solid.grid.dimension, self.solid.components
         numbers, owned = solid.local_mesh.number_nodes()
         unknowns = [
-            np.stack([unknowns_of(numbers[m], d) for m in batch.members], 1)
+            np.stack([unknowns_of(numbers[m], c) for m in batch.members], 1)
             for batch in solid.batches
         ]
         used = np.unique(join([indices.ravel() for indices in unknowns]))
@@ -90,18 +85,18 @@ class Reference:
 
         field, free = [np.zeros_like(load) for load in loads], []
         for batch, values, lift in zip(solid.batches, field, solid.lifts, strict=True):
-            interface = unknowns_of(batch.block_class.interface, d)
+            interface = unknowns_of(batch.block_class.interface, c)
             values[interface] = lift[:, :, None]
             free.append(np.ones(len(values)))
             free[-1][interface] = ~batch.block_class.fixed.ravel()
 
         blocks = zip(solid.local_mesh.blocks, solid.local_mesh.corners, owned, strict=True)
-        points = join([c + b.mesh.points[own] for b, c, own in blocks], float).reshape(-1, d)
-        total = d * solid.local_mesh.node_count
-        rows = summed_rows(solid.team, self._assemble(unknowns, free, total), points.size)
-        motions = rigid_motions(points - solid.grid.origin).reshape(points.size, 3 * d - 3)
+        points = join([at + b.mesh.points[own] for b, at, own in blocks], float).reshape(-1, d)
+        total = solid.unknowns
+        rows = summed_rows(solid.team, self._assemble(unknowns, free, total), c * len(points))
+        motions = null_vectors(solid.physics, points - solid.grid.origin)
         defaults = _MULTIGRID if d == 3 and total > _DIRECT_UNKNOWNS_3D else None
-        solver = Solver(solid.team, rows, used, "reference_", defaults, motions, d)
+        solver = Solver(solid.team, rows, used, "reference_", defaults, motions, c)
 
         def solve(forces: Field) -> Field:
             summed = np.zeros((len(used), self._columns))
@@ -111,35 +106,45 @@ class Reference:
             change = solver.solve(summed)
             return [m[:, None, None] * change[rows] for rows, m in zip(places, free, strict=True)]
 
-        self._refine(field, loads, solve)
+        field = self._refined(field, loads, solve)
         solver.close()
         return field
 
-    def _refine(self, field: Field, loads: Field, solve: Callable[[Field], Field]) -> None:
-        """Conjugate gradients in place, since `solve` is only as good as its rounded matrix."""
-        forces, earlier = self._forces(field), None
+    def _refined(self, start: Field, loads: Field, solve: Callable[[Field], Field]) -> Field:
+        """By conjugate gradients, since `solve` is only as good as its rounded matrix."""
+        ends = np.cumsum([part.size // self._columns for part in start], dtype=int)
+
+        def packed(field: Field) -> Floats:
+            return join([part.ravel() for part in field], float).reshape(-1, self._columns)
+
+        def unpacked(vector: Floats) -> Field:
+            parts = zip(np.split(vector, ends), start, strict=False)
+            return [part.reshape(like.shape) for part, like in parts]
+
+        def multiply(vector: Floats) -> Floats:
+            return packed(self._forces(unpacked(vector)))
+
+        def dot(left: Floats, right: Floats) -> Floats:
+            return self.solid.team.reduce(np.einsum("ik,ik->k", left, right))
+
+        load, first = packed(loads), packed(start)
+        descent = ConjugateGradients(multiply, dot, first, load - multiply(first))
         for _ in range(_MOST_PASSES):
-            residual = [load - force for load, force in zip(loads, forces, strict=True)]
-            direction = solve(residual)
-            if earlier:
-                overlap = _ratio(self._dot(direction, earlier[1]), self._dot(*earlier))
-                direction = [a - overlap * b for a, b in zip(direction, earlier[0], strict=True)]
-            earlier = direction, self._forces(direction)
-            work = self._dot(direction, residual)
-            length = _ratio(work, self._dot(*earlier))
-            for values, change in zip(field, direction, strict=True):
-                values += length * change
-            forces = self._forces(field)
-            step = np.sqrt(_ratio(length * work, self._dot(field, forces)).max())
+            descent.iterate(packed(solve(unpacked(descent.residual))))
+            forces = multiply(descent.vector)
+            descent.residual = load - forces
+            step = np.sqrt(ratio(descent.gain, dot(descent.vector, forces)).max())
             if step <= _SETTLED:
-                return
-        self.solid.team.notice(
-            f"Warning: the reference still changes by {step:.0e} in each pass, so the errors "
-            "against it mean little. The cause is rounding, or an option -reference_ of PETSc."
-        )
+                break
+        else:
+            self.solid.team.notice(
+                f"Warning: the reference still changes by {step:.0e} in each pass, so the errors "
+                "against it mean little. The cause is rounding, or an option -reference_ of PETSc."
+            )
+        return unpacked(descent.vector)
 
     def _forces(self, field: Field) -> Field:
-        """Each block's stiffness times a field. Its rigid motion would only add rounding."""
+        """Each block's stiffness times a field. Its null part would only add rounding."""
         forces = []
         for batch, part in zip(self.solid.batches, field, strict=True):
             (motions, fit), values = self._fits[batch.block_class], part.reshape(len(part), -1)
@@ -163,10 +168,6 @@ class Reference:
         return coo_array((join(values, float), (join(rows), join(columns))), (total, total)).tocsr()
 
 
-def _ratio(above: Floats, below: Floats) -> Floats:
-    return np.divide(above, below, out=np.zeros_like(above), where=below > 0)
-
-
 class References:
     """Gives fine solutions, and remembers the last one for models of the same fine problem.
 
@@ -178,17 +179,17 @@ class References:
         self._subject = subject
         self._last: tuple[tuple, Reference] | None = earlier._last if earlier else None
 
-    def of(self, solid: Solid, cases: Mapping[str, Sequence[Load]]) -> Reference:
-        """Collective."""
-        key, known = (self._subject, list(cases.values())), None
+    def of(self, loads: LoadVectors, identity: object) -> Reference:
+        """`identity` is equal for loads that are equal. Collective."""
+        solid, key, known = loads.solid, (self._subject, identity), None
         if self._last and self._last[0] == key:
             earlier = self._last[1]
             if earlier.solid is solid:
                 return earlier
-            known = carried_over(earlier.field, earlier.solid, solid, len(cases))
+            known = carried_over(earlier.field, earlier.solid, solid, loads.columns)
         if known is None:
             solid.team.progress.say("Solving the fine problem for reference")
-        self._last = key, Reference(solid, cases, known)
+        self._last = key, Reference(loads, known)
         return self._last[1]
 
 
@@ -197,7 +198,7 @@ def carried_over(field: Field, source: Solid, target: Solid, columns: int) -> Fi
 
     Every rank sees the whole field, so this is for the small meshes of parameter studies.
     """
-    team, d = source.team, source.grid.dimension
+    team, c = source.team, source.components
     if source.local_mesh.node_count != target.local_mesh.node_count:
         return None
     if source.local_mesh.node_count * columns > _MOST_CARRIED:
@@ -208,6 +209,6 @@ def carried_over(field: Field, source: Solid, target: Solid, columns: int) -> Fi
     for batch in target.batches:
         distances, nodes = tree.query(target.points(batch), k=2)
         lost |= bool(distances[..., 0].max() > close or distances[..., 1].min() <= close)
-        found = values[nodes[..., 0]].reshape(*nodes.shape[:2], d, columns).swapaxes(1, 2)
+        found = values[nodes[..., 0]].reshape(*nodes.shape[:2], c, columns).swapaxes(1, 2)
         carried.append(found.reshape(-1, len(batch.members), columns))
     return None if team.reduce(int(lost)) else carried

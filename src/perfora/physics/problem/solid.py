@@ -1,89 +1,98 @@
-"""The fine problem without its loads: a meshed body with its materials and supports."""
+"""The fine problem without its loads: a mesh with its physics, supports and springs."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
 from scipy.sparse import bsr_array, csr_array
 
-from perfora.case.schema import Material, Support
+from perfora.case.schema import Material
 from perfora.errors import InputError, format_point
 from perfora.fem.block_classes import Batch, BlockClass, sorted_into_batches
-from perfora.fem.constraints import find_held, held_components, prescribed
+from perfora.fem.constraints import Constraint, find_held, prescribed
 from perfora.fem.selection import Selection
+from perfora.fem.springs import Contact, Spring, Springs, spring_matrix
 from perfora.geometry.mesh.local_mesh import LocalMesh
 from perfora.geometry.mesh.naming import digest
-from perfora.physics.elasticity.materials import SHORT, anisotropy, moduli_of
-from perfora.physics.elasticity.rigid_motions import rigid_motions
 from perfora.physics.problem.forms import forms
+from perfora.physics.problem.null_space import null_vectors
+from perfora.physics.protocol import Physics
 from perfora.runtime.arrays import Floats, Ints, Mask
 
 
 class Solid:
-    """A meshed and supported body. Making one is collective.
+    """A meshed and supported body, under any physics. Making one is collective.
+
+    Its words are those of mechanics. In conduction a support is a fixed temperature, a spring is a
+    film, a force is a heat flow, and a motion is a change of temperature.
 
     Args:
         held: as `find_held` gives it, if that is not to follow from the supports' selectors.
+
+    Attributes:
+        components: the unknowns at a node, c.
+        block_classes: each class, with its first block.
+        drift, lifts: the null vector nearest to what the supports prescribe, and what they
+            prescribe beyond it: (interface unknowns, members) for each batch. We solve without the
+            drift, which causes no flux and would drown a small variation in rounding.
     """
 
     def __init__(
         self,
         local_mesh: LocalMesh,
-        materials: Sequence[Material],
-        supports: Sequence[Support],
+        physics: Physics,
+        supports: Sequence[Constraint] = (),
         held: Mapping[int, Ints] | None = None,
+        springs: Sequence[Spring] = (),
     ) -> None:
         self.local_mesh, self.team, self.grid = local_mesh, local_mesh.team, local_mesh.grid
-        self.materials, self.supports = materials, supports
+        self.physics, self.components, self.supports = physics, physics.components, supports
+        self.materials, self.moduli = physics.materials, physics.moduli
+        self.anisotropy = physics.anisotropy
         self.selection = Selection(local_mesh)
-        self.held = find_held(local_mesh, self.selection, supports) if held is None else held
-
-        self.moduli = moduli_of(materials, self.grid.dimension)
-        """A row for each material, as `perfora.physics.elasticity.materials` describes it."""
-        self.anisotropy = anisotropy(self.moduli, self.grid.dimension)
-
-        self.batches = sorted_into_batches(local_mesh, self._assign(materials), self.held)
-        self.block_classes = {
-            batch.block_class: int(batch.numbers[0]) for batch in reversed(self.batches)
-        }
-        """Each block class, with its first block."""
-
+        self.held = find_held(self.selection, supports, self.components) if held is None else held
+        self.springs = Springs(self.selection, springs)
+        assigned = self._assign(self.materials)
+        self.batches = sorted_into_batches(
+            local_mesh, self.components, assigned, self.held, self.springs.stiffness
+        )
+        self.block_classes = {b.block_class: int(b.numbers[0]) for b in reversed(self.batches)}
         self.drift, self.lifts = self._prescribe()
-        """The supports' common rigid motion, and what they prescribe beyond it: (interface
-        unknowns, members) for each batch. We solve without the drift, which strains nothing and
-        would drown a small deformation in rounding."""
+
+    @property
+    def unknowns(self) -> int:
+        """Of the whole body. Collective."""
+        return self.components * self.local_mesh.node_count
 
     def matrices(self, block_class: BlockClass, weighted: bool) -> tuple[bsr_array, csr_array]:
-        """A block's stiffness and scalar mass matrices; `weighted` gives the mass of s."""
-        spacing = self.grid.spacing if weighted else None
-        return forms(block_class.mesh.element).assemble(
-            block_class.mesh, self.cell_moduli(block_class), spacing
-        )
+        """A block's matrix of a, without its springs; and a mass matrix for one component, which
+        is that of s if `weighted`. DOLFINx assembles them."""
+        mesh, moduli = block_class.mesh, self.cell_moduli(block_class)
+        compiled = forms(self.physics, mesh.element, moduli.shape[1])
+        return compiled.assemble(mesh, moduli, self.grid.spacing if weighted else None)
+
+    def with_springs(self, block_class: BlockClass, matrix: bsr_array) -> bsr_array:
+        """A block's whole stiffness, from its matrix of a."""
+        if block_class.springs is None:
+            return matrix
+        return matrix + spring_matrix(block_class.mesh, block_class.springs)
+
+    def stiffness(self, block_class: BlockClass) -> bsr_array:
+        """A block's matrix of a, with its springs."""
+        return self.with_springs(block_class, self.matrices(block_class, weighted=False)[0])
 
     def cell_moduli(self, block_class: BlockClass) -> Floats:
-        """A row for each cell; a short one if the block's own materials are all isotropic."""
-        return self._table(block_class).take(block_class.materials, axis=0)
-
-    def _table(self, block_class: BlockClass) -> Floats:
-        orthotropic = np.array([bool(material.orthotropy) for material in self.materials])
-        wide = orthotropic.any() and orthotropic[block_class.materials].any()
-        return self.moduli if wide else self.moduli[:, :SHORT]
+        """A row for each cell, as short as the block's own materials allow."""
+        return self.physics.table(block_class.materials).take(block_class.materials, axis=0)
 
     def digest(self, block_class: BlockClass, *settings: object) -> int:
         """Equal for classes, of any solid, that give the same matrices and interface."""
-        used = np.unique(block_class.materials)
-        moduli = self._table(block_class)[used]
-        traits = (
-            block_class.materials,
-            used,
-            moduli,
-            block_class.interface,
-            block_class.fixed,
-            block_class.holders,
-        )
-        return digest(
-            block_class.mesh.digest, *traits, block_class.span, self.grid.spacing, *settings
-        )
+        own, used = block_class, np.unique(block_class.materials)
+        moduli = self.physics.table(used)[used]
+        traits = own.materials, used, moduli, own.interface, own.fixed, own.holders, own.span
+        if own.springs is not None:
+            settings = *settings, own.mesh.facets, own.springs
+        return digest(own.mesh.digest, *traits, self.grid.spacing, *settings)
 
     @cached_property
     def homes(self) -> dict[int, tuple[int, int]]:
@@ -106,48 +115,75 @@ class Solid:
 
     @cached_property
     def restraints(self) -> Ints:
-        """(restraints, 2): each support with each direction that it holds."""
-        held = (held_components(support, self.grid.dimension) for support in self.supports)
-        pairs = [(index, axis) for index, axes in enumerate(held) for axis in axes]
+        """(restraints, 2): each support with each component that it holds."""
+        pairs = [(index, axis) for index, own in enumerate(self.supports) for axis in own.values]
         return np.array(pairs, dtype=int).reshape(-1, 2)
 
     def unit_lifts(self, batch: Batch) -> Mask:
         """(interface unknowns, members × restraints): what a unit motion of each prescribes."""
         supports, axes = self.restraints.T
-        along = (np.arange(len(batch.names)) % self.grid.dimension)[:, None, None] == axes
+        along = (np.arange(len(batch.names)) % self.components)[:, None, None] == axes
         moved = along & (self.held_by(batch)[:, :, None] == supports)
         return moved.reshape(len(moved), len(batch.members) * len(supports))
+
+    def drift_at(self, points: Floats) -> Floats:
+        """(..., c), at points (..., d)."""
+        offsets = points.reshape(-1, self.grid.dimension) - self.grid.centre
+        return (self.physics.null_space(offsets) @ self.drift).reshape(*points.shape[:-1], -1)
 
     def moved(self, batch: Batch, part: Floats) -> Floats:
         """A batch's part of a solution, with the `drift` put back."""
         if not self.drift.any():
             return part
-        motions = rigid_motions(
-            self.points(batch).reshape(-1, self.grid.dimension) - self.grid.centre
-        )
-        moved = (motions @ self.drift).reshape(
-            len(batch.block_class.mesh.points), len(batch.members), -1
-        )
-        return part + moved.swapaxes(1, 2).reshape(-1, len(batch.members), 1)
+        drift = self.drift_at(self.points(batch))
+        return part + drift.swapaxes(1, 2).reshape(-1, len(batch.members), 1)
+
+    def contacts(self, batch: Batch, part: Floats) -> Iterator[tuple[Contact, Floats]]:
+        """Each spring in each block of a batch, with the values (facets, q, c, k) there of the
+        batch's part of a field."""
+        if batch.block_class.springs is not None:
+            for i, place in enumerate(batch.members.tolist()):
+                nodal = part[:, i].reshape(-1, self.components, part.shape[2])
+                for contact in self.springs.contacts(place):
+                    yield contact, contact.values(nodal)
+
+    def spring_resistance(self, field: Iterable[Floats], columns: int) -> Floats:
+        """(c, k): ∫ h u, the part of the load that the springs bear. Collective."""
+        total = np.zeros((self.components, columns))
+        if not self.springs:
+            return total
+        for batch, part in zip(self.batches, field, strict=True):
+            for contact, values in self.contacts(batch, part):
+                total += np.einsum("fqc,fqck->ck", contact.weights, values)
+        return self.team.reduce(total)
 
     def _prescribe(self) -> tuple[Floats, list[Floats]]:
-        """Split the prescribed displacements into the nearest rigid motion and the rest."""
-        d = self.grid.dimension
+        """Split the prescribed values into the nearest null vector and the rest.
+
+        A body that has only springs drifts with their rests.
+        """
+        r, centre = self.physics.null_dimension, self.grid.centre
         lifts = [np.zeros(batch.names.shape) for batch in self.batches]
-        found, rows = [], [np.zeros((0, 3 * d - 2))]
+        found, rows = [], [np.zeros((0, r + 1))]
         with self.team.together():
             for batch, lift in zip(self.batches, lifts, strict=True):
                 nodes, fixed = batch.block_class.interface, batch.block_class.fixed
                 for i, number in enumerate(batch.numbers if fixed.any() else ()):
                     points = batch.block_class.mesh.points[nodes] + self.grid.corner(number)
                     values = prescribed(self.supports, self.held[number][nodes], points)[fixed]
-                    motions = rigid_motions(points - self.grid.centre)[fixed]
+                    motions = self.physics.null_space(points - centre)[fixed]
                     found.append((lift[:, i], fixed.ravel(), values, motions))
                     rows.append(np.linalg.qr(np.column_stack([motions, values]), mode="r"))
+            for place in range(0 if self.supports else len(self.local_mesh.blocks)):
+                for contact in self.springs.contacts(place):
+                    points = contact.points.reshape(-1, len(centre))
+                    pairs = null_vectors(self.physics, points - centre), contact.rest.ravel()
+                    roots = np.sqrt(contact.weights).reshape(-1, 1)
+                    rows.append(np.linalg.qr(roots * np.column_stack(pairs), mode="r"))
         system = np.vstack(self.team.comm.allgather(np.vstack(rows)))
         scales = np.linalg.norm(system, axis=0)
         if not scales[-1]:
-            return np.zeros(3 * d - 3), lifts
+            return np.zeros(r), lifts
         drift = np.linalg.lstsq(system[:, :-1] / scales[:-1], system[:, -1])[0] / scales[:-1]
         if np.linalg.norm(system[:, :-1] @ drift - system[:, -1]) > 1e-14 * scales[-1]:
             for lift, fixed, values, motions in found:
@@ -155,15 +191,15 @@ class Solid:
         return drift, lifts
 
     def owned_values(self, field: Sequence[Floats]) -> tuple[Floats, Floats]:
-        """The nodes (n, d) that this rank owns, and a field there (n, d × k). Collective."""
-        d, owned = self.grid.dimension, self.local_mesh.number_nodes()[1]
-        points, values = [np.zeros((0, d))], []
+        """The nodes (n, d) that this rank owns, and a field there (n, c × k). Collective."""
+        c, owned = self.components, self.local_mesh.number_nodes()[1]
+        points, values = [np.zeros((0, self.grid.dimension))], []
         for batch, part in zip(self.batches, field, strict=True):
             own = np.stack([owned[member] for member in batch.members], axis=1)
             points.append(self.points(batch)[own])
-            by_node = part.reshape(len(own), d, *part.shape[1:]).swapaxes(1, 2)
-            values.append(by_node[own].reshape(-1, d * part.shape[2]))
-        return np.concatenate(points), np.concatenate(values or points)
+            by_node = part.reshape(len(own), c, *part.shape[1:]).swapaxes(1, 2)
+            values.append(by_node[own].reshape(-1, c * part.shape[2]))
+        return np.concatenate(points), np.concatenate(values or [np.zeros((0, c))])
 
     def _assign(self, materials: Sequence[Material]) -> list[Ints]:
         """The material of each cell of each block. One without a region is the background."""

@@ -1,65 +1,67 @@
-"""A block's stiffness matrix."""
-
-from dataclasses import dataclass
+"""A block's stiffness matrix, summed from the cell matrices of its physics."""
 
 import numpy as np
 
 from perfora.fem.block_classes import BlockClass
+from perfora.fem.springs import spring_matrices
 from perfora.geometry.mesh.blocks import BlockMesh
-from perfora.physics.elasticity.materials import SHORT, VOIGT
+from perfora.linalg.nodal_matrix import NodalMatrix
+from perfora.linalg.vector_kernels import Size, size
 from perfora.physics.problem.solid import Solid
+from perfora.physics.protocol import Physics
 from perfora.runtime.arrays import Floats, Ints, Mask
-from perfora.runtime.compiled import compiled, inlined
+from perfora.runtime.compiled import compiled
 
 _ODD = 0x9E3779B97F4A7C15  # A multiplier that stirs bits well.
+_NUMBERS_AT_ONCE = 2**16  # In the cell matrices, which then stay in the cache.
 
 
-@dataclass(frozen=True, eq=False)
-class Stiffness:
-    """A sparse matrix with a d × d entry for each pair of nodes. Rows start with their diagonal.
-
-    Attributes:
-        starts: where each node's row starts in `columns`.
-        firsts: where it starts in `entries`. On a grid of voxels, equal rows share theirs.
-    """
-
-    starts: Ints
-    firsts: Ints
-    columns: Ints
-    entries: Floats
-
-    @property
-    def diagonal(self) -> Floats:
-        return self.entries[self.firsts]
+def stiffness_of(solid: Solid, block_class: BlockClass) -> tuple[NodalMatrix, Floats]:
+    """The matrix of a class of blocks with its springs, and the largest of the
+    `Physics.typical_moduli` behind each of its entries."""
+    physics, mesh = solid.physics, block_class.mesh
+    moduli, typical = solid.cell_moduli(block_class), physics.typical_moduli[block_class.materials]
+    return assemble(physics, mesh, moduli, typical, block_class.springs)
 
 
-def stiffness_of(solid: Solid, block_class: BlockClass) -> tuple[Stiffness, Floats]:
-    """The matrix of a kind of block, and the largest shear modulus behind each of its entries."""
-    return assemble(block_class.mesh, solid.cell_moduli(block_class))
-
-
-def assemble(mesh: BlockMesh, moduli: Floats) -> tuple[Stiffness, Floats]:
-    """The matrix for a row of moduli in each cell, and the largest μ behind each of its entries.
+def assemble(
+    physics: Physics,
+    mesh: BlockMesh,
+    moduli: Floats,
+    typical: Floats,
+    springs: Floats | None = None,
+) -> tuple[NodalMatrix, Floats]:
+    """The matrix for a row of moduli in each cell, and the largest `typical` behind each entry.
 
     DOLFINx gives the same, but takes longer to set a block up than this takes in all.
     """
-    element, cells = mesh.element, mesh.cells.astype(np.int32, order="C")
-    at, weights = element.quadrature(element.stiffness_degree)
+    element, cells, c = mesh.element, mesh.cells.astype(np.int32, order="C"), physics.components
     alike = _are_alike(mesh.points, cells[:9]) and _are_alike(mesh.points, cells)
-    gradients, determinants = element.gradients(mesh.points, cells[:1] if alike else cells, at)
     starts, columns, places = _pattern(cells, len(mesh.points))
     moduli, counts = np.ascontiguousarray(moduli), np.diff(starts).astype(np.int64)
     models = nodes = np.arange(len(counts))
     if alike:  # Only one of each set of equal rows is made. With one material, voxels have 255.
         names = _row_names(cells, moduli.view(np.uint64), starts, places)
+        if springs is not None:  # The rows that a spring adds to are equal to no other.
+            sprung = np.unique(mesh.facets[springs.any(axis=1)])
+            names[sprung] = sprung
         _, found, sets = np.unique(names, return_index=True, return_inverse=True)
         models = found[sets]
     kept = models == nodes
     firsts = (np.cumsum(counts * kept) - counts)[models]
-    entries = np.zeros((counts @ kept, element.dimension, element.dimension))
-    shears, rows = np.zeros(len(columns)), (cells, kept, firsts - starts[:-1])
-    _integrate(gradients, determinants * weights, moduli, places, rows, entries, shears)
-    return Stiffness(starts, firsts.astype(np.uint32), columns.copy(), entries), shears
+    entries, shifts = np.zeros((counts @ kept, c, c)), firsts - starts[:-1]
+    needed = np.flatnonzero(kept[cells].any(axis=1)) if alike else np.arange(len(cells))
+    step = max(_NUMBERS_AT_ONCE // (c * cells.shape[1]) ** 2, 1)
+    for some in np.split(needed, range(step, len(needed), step)):
+        shapes = cells[:1] if alike else cells[some]
+        matrices = physics.cell_matrices(
+            element, mesh.points, shapes, moduli[some], element.stiffness_degree
+        )
+        _add_cells(matrices, some, places, (cells, kept, shifts), entries, size(c))
+    matrix = NodalMatrix(starts, firsts.astype(np.uint32), columns.copy(), entries)
+    if springs is not None:
+        matrix.add_to_diagonals(*spring_matrices(mesh, springs))
+    return matrix, _largest(typical, places, len(columns))
 
 
 def _are_alike(points: Floats, cells: Ints) -> bool:
@@ -121,70 +123,39 @@ def _pattern(cells: Ints, nodes: int) -> tuple[Ints, Ints, Ints]:
     return starts, columns[:used], places
 
 
-@inlined
-def _add_entry(moduli: Floats, g: Floats, row: int, column: int, entry: Floats) -> None:
-    d = len(entry)
-    for a in range(d):
-        for b in range(d):
-            total = 0.0
-            for k in range(d):
-                for m in range(d):
-                    total += moduli[SHORT + 6 * VOIGT[a, k] + VOIGT[b, m]] * g[row + k, column + m]
-            entry[a, b] += total
-
-
 @compiled
-def _integrate(
-    gradients: Floats,
-    weights: Floats,
-    moduli: Floats,
+def _add_cells(
+    matrices: Floats,
+    chosen: Ints,
     places: Ints,
     rows: tuple[Ints, Mask, Ints],
     into: Floats,
-    shears: Floats,
+    components: Size,
 ) -> None:
-    """With G = ∫ ∇φᵢ ∇φⱼᵀ, the entry of nodes i and j is λ G + μ Gᵀ + μ tr(G) I.
-
-    With a whole stiffness C, it is C[a, k, b, m] G[k, m]. One cell's gradients may stand for all.
+    """Add the matrices of the `chosen` cells to the entries.
 
     Args:
         rows: the cells; whether each node's row is made; how far it lies from its `places`.
     """
-    cells, kept, shifts = rows
-    given, points, size, d = gradients.shape
-    width = size * d
-    flat, g = gradients.reshape(given, points, width), np.zeros((width, width))
-    for cell in range(len(places)):
-        if cell < given:
-            g.fill(0)
-            for q in range(points):
-                for a in range(width):
-                    factor = weights[cell, q] * flat[cell, q, a]
-                    for b in range(width):
-                        g[a, b] += factor * flat[cell, q, b]
-        lam, mu = moduli[cell, 0], moduli[cell, 1]
-        for i in range(size):
-            for j in range(size):
-                shears[places[cell, i, j]] = max(shears[places[cell, i, j]], mu)
+    (cells, kept, shifts), c = rows, len(components)
+    for row, cell in enumerate(chosen):
+        for i in range(cells.shape[1]):
             if not kept[cells[cell, i]]:
                 continue
             shift = shifts[cells[cell, i]]
-            if moduli.shape[1] > SHORT:
-                for j in range(size):
-                    _add_entry(moduli[cell], g, d * i, d * j, into[places[cell, i, j] + shift])
-                continue
-            for j in range(size):
+            for j in range(cells.shape[1]):
                 at = np.uint64(places[cell, i, j] + shift)
-                x, y, z = np.uint64(d * i), np.uint64(d * i + 1), np.uint64(d * i + 2)
-                u, v, w = np.uint64(d * j), np.uint64(d * j + 1), np.uint64(d * j + 2)
-                trace = mu * (g[x, u] + g[y, v] + (g[z, w] if d == 3 else 0))
-                into[at, 0, 0] += (lam + mu) * g[x, u] + trace
-                into[at, 0, 1] += lam * g[x, v] + mu * g[y, u]
-                into[at, 1, 0] += lam * g[y, u] + mu * g[x, v]
-                into[at, 1, 1] += (lam + mu) * g[y, v] + trace
-                if d == 3:
-                    into[at, 0, 2] += lam * g[x, w] + mu * g[z, u]
-                    into[at, 1, 2] += lam * g[y, w] + mu * g[z, v]
-                    into[at, 2, 0] += lam * g[z, u] + mu * g[x, w]
-                    into[at, 2, 1] += lam * g[z, v] + mu * g[y, w]
-                    into[at, 2, 2] += (lam + mu) * g[z, w] + trace
+                for a in range(c):
+                    for b in range(c):
+                        into[at, a, b] += matrices[row, np.uint64(c * i + a), np.uint64(c * j + b)]
+
+
+@compiled
+def _largest(values: Floats, places: Ints, count: int) -> Floats:
+    """For each entry, the largest value among the cells that add to it."""
+    largest = np.zeros(count)
+    for cell in range(len(places)):
+        for i in range(places.shape[1]):
+            for j in range(places.shape[2]):
+                largest[places[cell, i, j]] = max(largest[places[cell, i, j]], values[cell])
+    return largest

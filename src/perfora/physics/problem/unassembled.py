@@ -1,9 +1,9 @@
 """Nodal vectors in which every block has its own copy of each of its nodes.
 
-A vector is (d, copies, load cases). A batch's copies are consecutive, node by node and then
-member by member, so that one matrix serves all its members. Displacements are *whole*: equal in
-all copies of a node. Forces are *split*: the copies add up to the node's force. So the product of
-a displacement and a force needs no weights.
+A vector is (components, copies, load cases). A batch's copies are consecutive, node by node and
+then member by member, so that one matrix serves all its members. Displacements are *whole*: equal
+in all copies of a node. Forces are *split*: the copies add up to the node's force. So the product
+of a displacement and a force needs no weights.
 """
 
 from collections.abc import Iterable, Iterator
@@ -38,12 +38,12 @@ class UnassembledLayout:
         holders: for each of those, the number of its node's copies on all ranks.
         slots: for each of those, its node's place among the rank's `slot_count` shared nodes.
         common: for each neighbouring rank, the slots that it has too, in an agreed order.
-        fixed: the axes and the copies of the supported unknowns.
+        fixed: the components and the copies of the supported unknowns.
         supports: the support that holds each of those.
     """
 
     def __init__(self, solid: Solid) -> None:
-        self.solid, self.team, self.dimension = solid, solid.team, solid.grid.dimension
+        self.solid, self.team, self.components = solid, solid.team, solid.components
         sizes = [len(batch.block_class.mesh.points) * len(batch.members) for batch in solid.batches]
         self.starts: list[int] = np.cumsum([0, *sizes]).tolist()
         self.count = self.starts[-1]
@@ -52,7 +52,7 @@ class UnassembledLayout:
         named: dict[int, Ints] = {}
         for index, batch in enumerate(solid.batches):
             copies, several = self._interface(index), batch.block_class.holders > 1
-            own = batch.names[:: self.dimension][several]
+            own = batch.names[:: self.components][several]
             shared.append(copies[several].ravel())
             holders.append(np.repeat(batch.block_class.holders[several], len(batch.members)))
             names.append(own.ravel())
@@ -77,7 +77,7 @@ class UnassembledLayout:
         }
 
     def zeros(self, columns: int, dtype: type = np.float64) -> np.ndarray:
-        return np.zeros((self.dimension, self.count, columns), dtype)
+        return np.zeros((self.components, self.count, columns), dtype)
 
     def total(self, vector: np.ndarray) -> np.ndarray:
         """Give every copy the sum over all copies of its node, in place. Collective."""
@@ -112,8 +112,12 @@ class UnassembledLayout:
         return vector
 
     def field(self, vector: Floats) -> Iterator[Floats]:
-        for view in self._views(vector):
-            yield np.array(view, order="C").reshape(-1, *view.shape[2:])
+        return (self.part(vector, batch) for batch in range(len(self.solid.batches)))
+
+    def part(self, vector: Floats, batch: int) -> Floats:
+        """One batch's part of the `field`."""
+        view = self._view(vector, batch)
+        return np.array(view, order="C").reshape(-1, *view.shape[2:])
 
     def lift(self, columns: int) -> Floats:
         """What the supports prescribe, and zero elsewhere."""
@@ -125,7 +129,7 @@ class UnassembledLayout:
     def points(self) -> Floats:
         """(copies, d)."""
         points = [self.solid.points(batch).ravel() for batch in self.solid.batches]
-        return join(points, float).reshape(-1, self.dimension)
+        return join(points, float).reshape(-1, self.solid.grid.dimension)
 
     def by_class(
         self, values: dict, shape: tuple[int, ...] = (), dtype: type = float
@@ -138,10 +142,15 @@ class UnassembledLayout:
         return result
 
     def _views(self, vector: Floats) -> Iterator[Floats]:
-        """(nodes, d, members, load cases) for each batch."""
-        d, _, columns = vector.shape
-        for batch, (start, stop) in zip(self.solid.batches, pairwise(self.starts), strict=True):
-            yield vector[:, start:stop].reshape(d, -1, len(batch.members), columns).swapaxes(0, 1)
+        return (self._view(vector, batch) for batch in range(len(self.solid.batches)))
+
+    def _view(self, vector: Floats, batch: int) -> Floats:
+        """(nodes, components, members, load cases)."""
+        own, members = (
+            vector[:, slice(*self.starts[batch : batch + 2])],
+            self.solid.batches[batch].members,
+        )
+        return own.reshape(len(vector), -1, len(members), vector.shape[2]).swapaxes(0, 1)
 
     def _interface(self, index: int) -> Ints:
         """(interface nodes, members): their copies in a batch."""

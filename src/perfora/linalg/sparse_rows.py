@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from perfora.linalg.nodal_matrix import NodalMatrix
 from perfora.linalg.vector_kernels import Compressed, size, sparse_product
-from perfora.physics.problem.stiffness import Stiffness
 from perfora.runtime.arrays import Floats, Ints, ranges
 from perfora.runtime.compiled import add_rows
 
@@ -69,7 +69,7 @@ class Rows:
 
 
 def product(
-    left: Rows | Stiffness, right: Rows, rows: Ints, places: Ints, members: int = 1, each: int = 1
+    left: Rows | NodalMatrix, right: Rows, rows: Ints, places: Ints, members: int = 1, each: int = 1
 ) -> Rows:
     """Some rows of left × right, where `left` acts on each of `members` interleaved sets of rows.
 
@@ -89,9 +89,9 @@ def product(
         room *= 3
 
 
-def _parts(matrix: Rows | Stiffness) -> Compressed:
+def _parts(matrix: Rows | NodalMatrix) -> Compressed:
     """In one set of types, so that the product is compiled once."""
-    firsts = matrix.firsts if isinstance(matrix, Stiffness) else matrix.starts
+    firsts = matrix.firsts if isinstance(matrix, NodalMatrix) else matrix.starts
     starts, firsts, columns = (
         np.asarray(a, np.int64) for a in (matrix.starts, firsts, matrix.columns)
     )

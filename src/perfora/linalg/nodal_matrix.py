@@ -1,0 +1,49 @@
+"""A sparse matrix on the nodes of a mesh, with a small matrix for each entry."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from perfora.runtime.arrays import Floats, Ints
+from perfora.runtime.compiled import compiled
+
+
+@dataclass(frozen=True, eq=False)
+class NodalMatrix:
+    """It has a c × c entry for each pair of nodes in a cell. Rows start with their diagonal.
+
+    Attributes:
+        starts: where each node's row starts in `columns`.
+        firsts: where it starts in `entries`. On a grid of voxels, equal rows share theirs.
+    """
+
+    starts: Ints
+    firsts: Ints
+    columns: Ints
+    entries: Floats
+
+    @property
+    def diagonal(self) -> Floats:
+        return self.entries[self.firsts]
+
+    def add_to_diagonals(self, nodes: Ints, matrices: Floats) -> None:
+        """Add (·, n, n, c) between some sets of nodes (·, n), each component to itself alone.
+
+        Their rows must share their entries with no others.
+        """
+        rows = self.starts, self.firsts, self.columns, self.entries
+        _add_to_diagonals(nodes.astype(np.int64), np.ascontiguousarray(matrices), *rows)
+
+
+@compiled
+def _add_to_diagonals(
+    nodes: Ints, matrices: Floats, starts: Ints, firsts: Ints, columns: Ints, entries: Floats
+) -> None:
+    for one in range(len(nodes)):
+        for i, row in enumerate(nodes[one]):
+            for j, column in enumerate(nodes[one]):
+                place = 0
+                while columns[starts[row] + place] != column:
+                    place += 1
+                for a in range(entries.shape[1]):
+                    entries[firsts[row] + place, a, a] += matrices[one, i, j, a]
