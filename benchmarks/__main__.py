@@ -8,6 +8,7 @@ from pathlib import Path
 
 from benchmarks import problems
 from benchmarks.lattices import lattice
+from benchmarks.memory import memory
 from benchmarks.questions import frequencies, strains
 from benchmarks.reporting import show_peer, show_ratios, show_runs, table, total
 from benchmarks.running import launch, predicted_memory, run_peer, run_perfora
@@ -209,6 +210,7 @@ ALL = (
     strains,
     choices,
     patches,
+    memory,
 )
 BENCHMARKS = {benchmark.__name__: benchmark for benchmark in ALL}
 

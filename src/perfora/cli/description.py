@@ -7,9 +7,15 @@ import numpy as np
 
 from perfora.case import Case
 from perfora.errors import format_point
+from perfora.parallel.team import Team
+from perfora.physics.problem.solid import Solid
+from perfora.planning.factoring import memory_to_factor
+from perfora.planning.memory import available_memory, memory_needed
+from perfora.planning.plan import Plan
 
 _CASES_SHOWN = 12
 _ROUNDING = 1e-9
+_NOTABLY = 1.2
 _WHOLES = {"box": "the box", "outline": "the area within the outline", "hull": "the convex hull"}
 _PLANES = {
     "stress": "plane stress, as in a thin sheet",
@@ -83,6 +89,22 @@ def describe_model(case: Case, dimension: int) -> dict[str, str]:
     if case.vibration:
         parts.append("frequencies are in-plane only")
     return {"Model": "; ".join(parts)}
+
+
+def describe_memory(plan: Plan, case: Case, team: Team, solid: Solid | None) -> dict[str, str]:
+    """The predicted peak of a run, summed over its ranks. Collective."""
+    needed, available = memory_needed(plan, case, team.size), available_memory(team)
+    factored, expected = memory_to_factor(plan, case, team, solid)
+    peak = max(needed, factored) if expected else needed
+    ranks = "1 rank" if team.size == 1 else f"{team.size} ranks"
+    line = f"about {peak / 1e9:,.2f} GB on {ranks}, of {available / 1e9:,.1f} GB"
+    if needed > available:
+        line += ": it will NOT fit"
+    elif factored > _NOTABLY * peak:
+        line += f"; {factored / 1e9:,.2f} GB if the frequencies need a factorisation"
+    elif case.accuracy:
+        line += ", before refining"
+    return {"Memory": line}
 
 
 def _size(sides: Sequence[float]) -> str:

@@ -11,6 +11,7 @@ from perfora.case import Case
 from perfora.cli.description import (
     describe_body,
     describe_forces,
+    describe_memory,
     describe_model,
     describe_unmeshed_box,
 )
@@ -35,7 +36,7 @@ from perfora.pipeline.meshing import (
 )
 from perfora.planning.disk import field_bytes, require_space
 from perfora.planning.indices import require_countable
-from perfora.planning.memory import available_memory, memory_needed, require_room
+from perfora.planning.memory import require_room
 from perfora.planning.plan import Plan
 from perfora.storage.folder import Folder, locked
 from perfora.storage.interim import InterimResults
@@ -82,8 +83,7 @@ def check(case: Case, team: Team, picture: Path | None = None) -> dict[str, str]
     body = open_case(case, team)
     case, plan = plan_case(case, body, team)
     require_countable(plan, case, team.size)
-    needed, available = memory_needed(plan, case, team.size), available_memory(team)
-    fits = "" if needed <= available else ": it will NOT fit"
+    solid = None
     unknowns = (
         f"about {plan.unknowns:,}; not meshed, so islands, selectors and probes are unchecked"
     )
@@ -123,8 +123,7 @@ def check(case: Case, team: Team, picture: Path | None = None) -> dict[str, str]
         **({"Vibration": f"{case.vibration.modes} modes"} if case.vibration else {}),
         **({"Effective": f"{case.effective.boundary} boundary"} if case.effective else {}),
         "Fields": f"about {decimal(round(size))} on the disk" if size else "none",
-        "Memory": f"about {needed / 1e9:,.2f} GB on {team.size} rank{'s' * (team.size > 1)}, "
-        f"of {available / 1e9:,.1f} GB{fits}",
+        **describe_memory(plan, case, team, solid),
     }
 
 

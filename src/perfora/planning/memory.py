@@ -1,4 +1,7 @@
-"""The memory that a run will need. The constants are fitted to measured peaks."""
+"""The memory that a run will need.
+
+The constants are fitted to measured peaks. ``make benchmark ARGS=memory`` prints both side by side.
+"""
 
 from collections import Counter
 from math import prod
@@ -15,14 +18,19 @@ from perfora.parallel.meters import machine_memory
 from perfora.parallel.team import Team
 from perfora.planning.plan import Plan
 
-_BYTES_AT_START = 330e6
+_BYTES_AT_START = 330e6  # On each rank: the libraries and the compiled code.
 _BYTES_FOR_LOADS = 1.2e9  # On each rank, for the load cases that are solved together.
-# For each unknown under the smoothed basis: of a distinct block, and of the coarse problem.
-_BYTES_OF_A_CLASS, _COARSE_BYTES = {2: 450, 3: 900}, {2: 60, 3: 150}
-_SMOOTHED_VECTORS, _MODAL_VECTORS = 18, 7
+# Under the smoothed basis, for each unknown of a distinct block: by dimension, then by order.
+_MATRIX_BYTES = {2: (300, 600, 700), 3: (620, 850, 1900)}
+# For each unknown, in the smoothed basis's coarse problem. Up to a limit, its factor adds to that.
+_COARSE_BYTES, _FACTOR_BYTES, _LARGEST_FACTOR = {2: 60, 3: 70}, {2: 0, 3: 130}, 400e6
+_LATTICE_SEAMS = 1.4  # The most by which the seams between its blocks multiply its unknowns.
+_SMOOTHED_VECTORS, _MODAL_VECTORS, _REFERENCE_VECTORS = 18, 7, 6
 BYTES_OF_A_SHAPE = 8 * _MODAL_VECTORS
 """For each unknown, in the search for modes."""
-_REDUCED = 24  # Vectors of the online stage.
+_REDUCED_VECTORS, _REDUCED_VECTORS_OFFLINE = 24, 8  # With an online stage, and without.
+_REFERENCE_NUMBERS = {2: 200, 3: 400}  # For each unknown, in the fine problem's solver.
+_ESTIMATOR_BYTES, _MOST_ESTIMATED = 1000, 450_000  # For each linear unknown, and for how many.
 _FOR_A_BLOCK, _FOR_A_COORDINATE = 5000, 60  # Bytes in the tables that place a block.
 _LARGE = 10e6  # Unknowns.
 _MOST_LOADS = 128
@@ -34,23 +42,34 @@ def load_batch(case: Case, fine: float, reduced: float) -> tuple[int, float]:
     Args:
         fine, reduced: the unknowns of one rank, before and after condensing.
     """
-    online = case.online.method != "none"
-    loads = [load for own in case.load_cases.values() for load in own]
-    varying = any(load.region or str in map(type, load.body) for load in loads if load.body)
-    heated = any(load.temperature is not None for load in loads)
-    # What a load does inside the blocks is kept, unless it is the same in all of a kind.
-    vectors = 3 * online if fine < _LARGE or case.effective else varying + 3 * heated
-    each = 8 * (fine * (vectors + 6 * case.reference) + reduced * (_REDUCED if online else 8))
+    vectors = _REFERENCE_VECTORS if case.reference else 0
     if case.multiscale.basis == "smoothed":
-        each = 8 * fine * (_SMOOTHED_VECTORS + 6 * case.reference)
+        each = 8 * fine * (vectors + _SMOOTHED_VECTORS)
+    else:
+        online = case.online.method != "none"
+        each = 8 * fine * (vectors + _fine_vectors_of_a_load(case, fine))
+        each += 8 * reduced * (_REDUCED_VECTORS if online else _REDUCED_VECTORS_OFFLINE)
     most = 1 if case.online.method == "enrich" else _MOST_LOADS
     return int(np.clip(_BYTES_FOR_LOADS / max(each, 1), 1, most)), each
 
 
-def keeps_field(case: Case, unknowns: float, judged: bool) -> bool:
-    """Whether the whole displacement is kept, to be written or `judged`. A large one is remade."""
+def _fine_vectors_of_a_load(case: Case, fine: float) -> int:
+    """What a load does inside the blocks is kept, unless it is the same in all equal blocks."""
+    if fine < _LARGE or case.effective:
+        return 0 if case.online.method == "none" else 3
+    loads = [load for own in case.load_cases.values() for load in own]
+    varying = any(load.region or str in map(type, load.body) for load in loads if load.body)
+    heated = any(load.temperature is not None for load in loads)
+    return (1 if varying else 0) + (3 if heated else 0)
+
+
+def keeps_field(case: Case, unknowns: float, estimated: bool) -> bool:
+    """Whether the whole displacement is kept, to be written or to have its error `estimated`.
+
+    A large one is computed again from its reduced coordinates, block by block.
+    """
     cheap = unknowns < _LARGE or case.multiscale.basis == "smoothed" or bool(case.accuracy)
-    return cheap and (case.output.fields or judged)
+    return cheap and (case.output.fields or estimated)
 
 
 def layers_and_functions(plan: Plan, case: Case) -> tuple[float, float]:
@@ -58,13 +77,37 @@ def layers_and_functions(plan: Plan, case: Case) -> tuple[float, float]:
     d, settings = plan.grid.dimension, case.multiscale
     layers = 3 if settings.layers == "auto" else float(np.mean(settings.layers or 1))
     # A block has no more modes than unknowns, however many are asked for.
-    return layers, min(float(settings.modes or 0), d * plan.nodes.max()) + d * settings.stabilize
+    modes = min(float(settings.modes or 0), d * plan.nodes.max())
+    return layers, modes + d if settings.stabilize else modes
 
 
 def memory_needed(plan: Plan, case: Case, ranks: int) -> float:
-    """About how many bytes all ranks will need together, for a case with its defaults."""
-    if plan.smoothed:
-        return _for_smoothed(plan, case, ranks) + _for_questions(plan, case, ranks)
+    """About how many bytes all ranks will need together, for a case with its defaults.
+
+    Frequencies count as found by the search. Factoring is tried only if there is room for it.
+    """
+    passing = max(_for_questions(plan, case, ranks), _for_estimator(plan, case))
+    return resident_memory(plan, case, ranks) + passing
+
+
+def resident_memory(plan: Plan, case: Case, ranks: int) -> float:
+    """The part of `memory_needed` that holds the program, the basis, the loads and their fields."""
+    unknowns = _stored_unknowns(plan, case)
+    together, each = load_batch(case, unknowns / ranks, plan.interface.sum() / 2 / ranks)
+    on_each_rank = _BYTES_AT_START + each * min(together, len(case.load_cases))
+    basis = _for_smoothed(plan, case, ranks) if plan.smoothed else _for_condensed(plan, case, ranks)
+    return ranks * on_each_rank + basis + _for_fields(plan, case)
+
+
+def _stored_unknowns(plan: Plan, case: Case) -> float:
+    """The length of a vector, in which each block has its own copy of a shared node."""
+    unknowns = plan.grid.dimension * float(plan.nodes.sum())
+    if case.geometry.lattice:  # Its census counts the seams between the cells of a block too.
+        return min(unknowns, _LATTICE_SEAMS * plan.unknowns)
+    return unknowns
+
+
+def _for_condensed(plan: Plan, case: Case, ranks: int) -> float:
     d, (layers, functions) = plan.grid.dimension, layers_and_functions(plan, case)
     unknowns, blocks, interface = d * plan.nodes, np.count_nonzero(plan.nodes), plan.interface
 
@@ -73,7 +116,7 @@ def memory_needed(plan: Plan, case: Case, ranks: int) -> float:
 
     fill = 5 * np.log2(unknowns + 1) if d == 2 else 7 * unknowns ** (1 / 3)
     block = unknowns * (fill + 20) + interface**2 * (1 if ranks == 1 else d / 2)
-    columns = functions + d * 2**d + interface * keeps_responses(d, layers)
+    columns = functions + d * 2**d + (interface if keeps_responses(d, layers) else 0)
     patch = 0.35 * near(layers) * interface * columns
     slabs = ranks * interface.max() ** 2 * (20 if d == 2 else 40)
     offline = plan.new_block @ block + plan.new_patch @ patch + slabs
@@ -82,54 +125,61 @@ def memory_needed(plan: Plan, case: Case, ranks: int) -> float:
     band = functions * (2 * layers + 1) * blocks ** (1 - 1 / d)
     factor = min((blocks * functions) ** 2 / 2, band**2 * (np.log2(blocks + 1) if d == 2 else 4))
     if case.multiscale.stabilize and is_worth_it(plan.grid, blocks * functions, entries):
-        factor *= 0
+        factor = np.float64(0)
     tables = _FOR_A_BLOCK * blocks + _FOR_A_COORDINATE * float(interface.sum())
+    return 8 * float(offline + 4 * entries + factor) + tables
 
-    cases = len(case.load_cases)
-    together, each = load_batch(case, unknowns.sum() / ranks, interface.sum() / 2 / ranks)
-    fine = _fine_numbers(plan, case)
-    on_each_rank = _BYTES_AT_START + each * min(together, cases)
-    questions = _for_questions(plan, case, ranks)
-    return (
-        ranks * on_each_rank + 8 * float(offline + 4 * entries + factor + fine) + tables + questions
-    )
+
+def _for_smoothed(plan: Plan, case: Case, ranks: int) -> float:
+    d, unknowns = plan.grid.dimension, _stored_unknowns(plan, case)
+    coarse = _COARSE_BYTES[d] * unknowns + min(_FACTOR_BYTES[d] * unknowns, _LARGEST_FACTOR)
+    if d == 3 and case.geometry.image:  # Voxels share the rows of their matrices.
+        return coarse
+    return coarse + _for_matrices(plan, ranks)
+
+
+def _for_matrices(plan: Plan, ranks: int) -> float:
+    """Of the distinct blocks.
+
+    Equal blocks still differ by the sides of the box that they touch, and each rank has its own.
+    """
+    d, filled = plan.grid.dimension, plan.nodes[plan.nodes > 0]
+    places = prod(min(count, 3) for count in plan.grid.shape) * (2 + ranks) / 3
+    distinct = float(plan.new_block @ plan.nodes + (places - 1) * filled.mean())
+    return _MATRIX_BYTES[d][plan.order - 1] * d * min(distinct, float(filled.sum()))
 
 
 def _for_questions(plan: Plan, case: Case, ranks: int) -> float:
     """What ``vibration`` and ``effective`` need beyond a basis."""
     if not (case.vibration or case.effective):
         return 0
-    d, unknowns = plan.grid.dimension, plan.grid.dimension * plan.nodes
-    modes, strains = (
-        case.vibration.modes if case.vibration else 0,
-        (3 * d - 3) * bool(case.effective),
-    )
-    together, each = load_batch(case, unknowns.sum() / ranks, plan.interface.sum() / 2 / ranks)
-    vectors = max(_MODAL_VECTORS * shapes_held(modes) * bool(modes), 3 * strains)
-    vectors += (modes + strains) * case.output.fields
-    matrix = 0 if plan.smoothed else _BYTES_OF_A_CLASS[d] / 2 * float(plan.new_block @ unknowns)
-    return 8 * vectors * float(unknowns.sum()) + ranks * each * min(together, strains) + matrix
+    d, unknowns = plan.grid.dimension, _stored_unknowns(plan, case)
+    modes = case.vibration.modes if case.vibration else 0
+    strains = 3 * d - 3 if case.effective else 0
+    together, each = load_batch(case, unknowns / ranks, plan.interface.sum() / 2 / ranks)
+    vectors = max(_MODAL_VECTORS * shapes_held(modes) if modes else 0, 3 * strains)
+    if case.output.fields:
+        vectors += modes + strains
+    matrices = 0 if plan.smoothed else _for_matrices(plan, ranks) / 2
+    return 8 * vectors * unknowns + ranks * each * min(together, strains) + matrices
 
 
-def _for_smoothed(plan: Plan, case: Case, ranks: int) -> float:
-    d, cases = plan.grid.dimension, len(case.load_cases)
-    unknowns = d * plan.nodes
-    stored = _BYTES_OF_A_CLASS[d] * plan.order ** (d - 1) * float(plan.new_block @ unknowns)
-    if d == 3 and case.geometry.image:  # Voxels share the rows of their matrices.
-        stored = 0
-    stored += _COARSE_BYTES[d] * unknowns.sum()
-    together, each = load_batch(case, unknowns.sum() / ranks, 0)
-    fine = _fine_numbers(plan, case)
-    return ranks * (_BYTES_AT_START + each * min(together, cases)) + stored + 8 * fine
+def _for_estimator(plan: Plan, case: Case) -> float:
+    """For the error of the mesh. In 2D it fits in what building the basis has set free."""
+    if plan.grid.dimension == 2 or case.geometry.image or not case.mesh_error:
+        return 0
+    return _ESTIMATOR_BYTES * min(plan.unknowns, _MOST_ESTIMATED) / plan.order**2
 
 
-def _fine_numbers(plan: Plan, case: Case) -> float:
-    """How many the fields and the reference keep, and how many it takes to number what is shown."""
-    d, kept = plan.grid.dimension, keeps_field(case, plan.unknowns, False)
-    fields = len(case.load_cases) * (kept + case.output.fields * case.reference)
-    each = fields + case.reference * (200 if d == 2 else 400)
-    shown = case.output.fields * plan.nodes_within(case.output.region)
-    return d * (each * float(plan.nodes.sum()) + shown)
+def _for_fields(plan: Plan, case: Case) -> float:
+    """The kept displacements, the reference solve, and the numbers of the nodes that are shown."""
+    d, nodes, cases = plan.grid.dimension, float(plan.nodes.sum()), len(case.load_cases)
+    numbers = cases * nodes if keeps_field(case, plan.unknowns, False) else 0
+    if case.reference:
+        numbers += (_REFERENCE_NUMBERS[d] + (cases if case.output.fields else 0)) * nodes
+    if case.output.fields:
+        numbers += plan.nodes_within(case.output.region)
+    return 8 * d * numbers
 
 
 def available_memory(team: Team) -> int:
