@@ -14,7 +14,7 @@ from perfora.physics.elasticity.conditions import elastic_loads
 def true_error(result):
     """The relative energy error of the first load case of a one-rank result."""
     solution = result._solution
-    solid, field = solution.offline.solid, next(iter(solution.fields.values())).displacement
+    solid, field = solution.offline.solid, next(iter(solution.fields.values())).values
     numbers, size = solid.local_mesh.number_nodes()[0], 2 * solid.local_mesh.node_count
     u, f, free = np.zeros(size, np.longdouble), np.zeros(size, np.longdouble), np.ones(size, bool)
     loads, cells = elastic_loads(solid, result.case.load_cases).total(), []

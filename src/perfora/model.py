@@ -8,11 +8,14 @@ from typing import Any
 from mpi4py import MPI
 
 import perfora.runtime.stack  # noqa: F401  It refuses libraries that do not suit.
+from perfora.analysis.conduction import ConductionResult
 from perfora.analysis.homogenization import EffectiveResult
+from perfora.analysis.records import CaseResult, Fields, Solution
 from perfora.analysis.solve import solve as solve_case
-from perfora.analysis.static import CaseResult, Solution
 from perfora.analysis.vibration import VibrationResult
 from perfora.case import Case, check_dimension, with_values
+from perfora.case.keyed import keyed_loads
+from perfora.case.physics import SOLVED
 from perfora.errors import InputError, did_you_mean
 from perfora.parallel.team import Team
 from perfora.pipeline.offline import Offline
@@ -45,13 +48,18 @@ class Result:
         )
 
     @property
+    def conduction(self) -> ConductionResult | None:
+        """The temperatures and the heat flows, if the case asks for them."""
+        return self._solution.answers.get("conduction")
+
+    @property
     def vibration(self) -> VibrationResult | None:
         """The natural frequencies, if the case asks for them."""
         return self._solution.answers.get("vibration")
 
     @property
     def effective(self) -> EffectiveResult | None:
-        """The effective stiffness, if the case asks for it."""
+        """The effective stiffness, expansion and conductivity, if the case asks for it."""
         return self._solution.answers.get("effective")
 
     def displacement(self, name: str | None = None) -> tuple[Floats, Floats]:
@@ -60,12 +68,31 @@ class Result:
         Each node belongs to one rank. A name may also be such as ``mode 1`` or ``strain xx``.
         Without one, it is the first field.
         """
-        if not (fields := self._solution.fields):
+        fields = self._solution.fields
+        if self.case.output.fields and not fields:
+            raise InputError("The case has no displacement. Add loads, or ask for temperature().")
+        return self._nodal(fields, name, "load case")
+
+    def temperature(self, name: str | None = None) -> tuple[Floats, Floats]:
+        """This rank's nodes (n, d), and their temperatures (n,). Collective.
+
+        Without a name it is the field of ``conduction``. Those of ``effective`` have names such as
+        ``gradient x``.
+        """
+        fields = self._solution.temperatures
+        if self.case.output.fields and not fields:
+            raise InputError("conduction: it is missing, so the case has no temperature. Add it.")
+        points, values = self._nodal(fields, name, "temperature")
+        return points, values[:, 0]
+
+    @staticmethod
+    def _nodal(fields: Mapping[str, Fields], name: str | None, what: str) -> tuple[Floats, Floats]:
+        if not fields:
             raise InputError("output.fields: it is false, so no field was kept. Set it to true.")
         name = next(iter(fields)) if name is None else name
         if name not in fields:
-            raise InputError(f"There is no load case '{name}'.{did_you_mean(name, fields)}")
-        return self._solution.offline.solid.owned_values(fields[name].displacement)
+            raise InputError(f"There is no {what} '{name}'.{did_you_mean(name, fields)}")
+        return fields[name].solid.owned_values(fields[name].values)
 
     def to_dict(self) -> dict[str, Any]:
         """The contents of results.json. Collective."""
@@ -121,10 +148,17 @@ class Model:
         """Answer the case; or only other loads: a list as under ``loads``, a map as ``cases``."""
         case = self.case
         if loads is not None:
+            if case.physics != "elasticity":
+                raise InputError(
+                    "loads: this model's basis is for conduction. For loads, make a model of a "
+                    "case that has supports and elastic constants."
+                )
             key, other = ("cases", "loads") if isinstance(loads, Mapping) else ("loads", "cases")
             case = with_values(
                 case, dict.fromkeys([other, "vibration", "effective"]) | {key: loads}
             )
+            if not any(own.load.temperature == SOLVED for own in keyed_loads(case.load_cases)):
+                case = case.model_copy(update={"conduction": None})
             check_dimension(case, self._offline.solid.grid.dimension)
         solution = solve_case(self._offline, case)
         # A mesh that was refined is kept, for later loads and for saving.

@@ -6,9 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from perfora.analysis.questions import answer
-from perfora.analysis.static import Solution
+from perfora.analysis.records import Requests, Solution
 from perfora.case import Case
-from perfora.estimation.marking import RefinementRequest
 from perfora.fem.fitting.requirements import MeshRequirements, fitted
 from perfora.geometry.mesh.local_mesh import LocalMesh
 from perfora.geometry.refine.bisection import bisected
@@ -23,7 +22,7 @@ from perfora.planning.plan import Plan
 from perfora.runtime.arrays import Floats
 
 _MOST_ROUNDS, _PATIENCE = 20, 4  # Rounds in all, and without a gain.
-_ASKED = "loads", "cases", "vibration", "effective"
+_ASKED = "loads", "cases", "conduction", "vibration", "effective"
 _BOTH_MESHES = 1.25  # The memory while a basis is replaced, over that of the new one.
 
 type OnMesh = Callable[[Solution], None]
@@ -49,7 +48,7 @@ def solve(offline: Offline, case: Case, on_mesh: OnMesh | None = None) -> Soluti
     if job is not offline.job:
         offline = build(job, offline)
     team, rounds = offline.solid.team, list[dict]()
-    requests: dict[tuple[str, ...], RefinementRequest] = {}
+    requests: Requests = {}
     while True:
         case = offline.case.model_copy(update={key: getattr(case, key) for key in _ASKED})
         solution = answer(offline, case.model_copy(update={"reference": False}), requests)
@@ -149,7 +148,10 @@ def _is_unsolved(solution: Solution, accuracy: float) -> bool:
     """Whether the solver's own error is much of what is allowed. A stiffness has its square."""
     left = [result.history[-1].estimate or 0 for result in solution.cases.values()]
     if effective := solution.answers.get("effective"):
-        left += [steps[-1].estimate ** 2 for steps in effective.history.values()]
+        histories = *effective.history.values(), *effective.conductivity_history.values()
+        left += [steps[-1].estimate ** 2 for steps in histories]
+    if conduction := solution.answers.get("conduction"):
+        left.append(conduction.history[-1].estimate)
     vibration = solution.answers.get("vibration")
     return max(left, default=0) > accuracy / 10 or bool(
         vibration and vibration.history[-1] > accuracy / 2

@@ -1,25 +1,32 @@
-"""The effective stiffness: the energy of the box under each pair of unit strains."""
+"""Effective moduli: the energy of the box under each pair of unit strains, or of unit gradients."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import reduce
+from typing import Any
 
 import numpy as np
 from mpi4py import MPI
 from scipy.linalg import block_diag
 
 from perfora.analysis.energy_errors import estimate_energies
-from perfora.analysis.static import Fields, Solution, within
+from perfora.analysis.linear import within
+from perfora.analysis.records import Answers, Fields
 from perfora.analysis.static_errors import is_estimated
+from perfora.case import Case
 from perfora.estimation.hierarchical.unloaded import strained
 from perfora.fem.block_classes import Field
 from perfora.multiscale.online.cell_problems import CellSolutions, solve_cell_problems
 from perfora.multiscale.online.correction import Step
+from perfora.physics.conduction.physics import Conduction
 from perfora.physics.elasticity.compliance import Compliance
+from perfora.physics.elasticity.expansion import EffectiveExpansion
+from perfora.physics.elasticity.physics import Elasticity
 from perfora.physics.problem.solid import Solid
 from perfora.physics.problem.unassembled import UnassembledLayout
 from perfora.physics.problem.volume_element import VolumeElement
-from perfora.pipeline.offline import basis_stage
-from perfora.pipeline.stages import SOLID
+from perfora.physics.protocol import Physics
+from perfora.pipeline.offline import Offline
 from perfora.planning.memory import load_batch
 from perfora.runtime.arrays import Floats
 
@@ -30,131 +37,241 @@ _MIRRORED = (
 )
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class EffectiveResult:
-    """The attributes are the keys of ``effective`` in results.json."""
+    """The attributes are the keys of ``effective`` in results.json.
+
+    What the materials have no constants for is None, or empty.
+    """
 
     converged: bool
     boundary: str
-    stiffness: list[list[float]]
-    young: list[float]
-    poisson: float | list[float]
-    shear: float | list[float]
+    stiffness: list[list[float]] | None = None
+    young: list[float] | None = None
+    poisson: float | list[float] | None = None
+    shear: float | list[float] | None = None
+    expansion: list[float] | None = None
+    conductivity: list[list[float]] | None = None
     solid_fraction: float
-    history: dict[str, list[Step]]
-    mesh_errors: list[float] | None
+    history: dict[str, list[Step]] = field(default_factory=dict)
+    conductivity_history: dict[str, list[Step]] = field(default_factory=dict)
+    mesh_errors: list[float] | None = None
+    conductivity_mesh_errors: list[float] | None = None
     accuracy: float | None
 
 
 @dataclass(frozen=True, eq=False)
-class _Block:
-    """What some strains with the same boundary gave: a block on the stiffness's diagonal."""
+class _Homogenized:
+    """What some unit gradients of one physics gave.
 
-    energies: Floats
+    Attributes:
+        moduli: their energy products, for each unit of the box's volume.
+        noise: an eigenvalue of those that may be all error.
+        thermal: for each gradient, `EffectiveExpansion.work` for each unit of that volume.
+        errors: the relative one of the mesh, for each gradient; empty if it is not estimated.
+        beside: the requests, the notices and the facts.
+    """
+
+    moduli: Floats
     noise: float
+    thermal: Floats
     histories: dict[str, list[Step]]
     errors: list[float]
+    fields: dict[str, Fields]
+    beside: Answers
+
+    def joined(self, other: "_Homogenized") -> "_Homogenized":
+        """Gradients with different boundaries do no work on one another."""
+        return _Homogenized(
+            block_diag(self.moduli, other.moduli),
+            max(self.noise, other.noise),
+            np.append(self.thermal, other.thermal),
+            self.histories | other.histories,
+            self.errors + other.errors,
+            self.fields | other.fields,
+            self.beside.joined(other.beside),
+        )
+
+    def cleaned(self) -> tuple[list[list[float]], Compliance]:
+        """The moduli, with exact zeros where the body comes apart; and their inverse."""
+        moduli, compliance = self.moduli, Compliance.of(self.moduli, self.noise)
+        if compliance.slack.size:
+            firm = np.eye(len(moduli)) - compliance.slack @ compliance.slack.T
+            moduli = firm @ moduli @ firm
+            moduli[np.abs(moduli) <= self.noise] = 0
+        return ((moduli + moduli.T) / 2).tolist(), compliance
 
 
-def solve_effective(solution: Solution, tolerance: float) -> EffectiveResult:
-    """It adds each strain's field to the solution. Collective."""
-    case, offline, stopwatch = solution.case, solution.offline, solution.stopwatch
+def solve_effective(offline: Offline, case: Case, tolerance: float) -> Answers:
+    """All effective moduli that the materials have the constants for. Collective."""
     assert case.effective
-    whole, boundary = offline.solid, case.effective.boundary
-    with stopwatch.stage("offline"):
-        sample = VolumeElement.of(whole.local_mesh, whole.physics, boundary, case.geometry)
-    slanted = any(np.mod(material.angle or 0, 90).any() for material in case.material)
-    solution.notices.extend(sample.notices + [_MIRRORED] * (slanted and boundary == "mixed"))
-    trials = stopwatch.timing("offline", sample.solids(whole.physics))
-    blocks = [_solved(solution, sample, solid, names, tolerance) for names, solid in trials]
+    boundary, d, first = case.effective.boundary, offline.solid.grid.dimension, case.material[0]
+    elasticity = Elasticity(case.material, d) if first.is_elastic else None
+    conduction = Conduction(case.material, d) if first.conductivity else None
+    leading: Physics = elasticity or offline.solid.physics
+    with offline.job.stopwatch.stage("offline"):
+        sample = VolumeElement.of(offline.solid.local_mesh, leading, boundary, case.geometry)
+    found, keys = Answers(notices=sample.notices), dict[str, Any]()
+    if boundary == "mixed" and any(np.mod(own.angle or 0, 90).any() for own in case.material):
+        found = found.joined(Answers(notices=[_MIRRORED]))
 
-    volume = sample.volume
-    stiffness = block_diag(*(block.energies for block in blocks)) / volume
-    compliance = Compliance.of(stiffness, noise := max(block.noise for block in blocks) / volume)
-    if compliance.slack.size:
-        firm = np.eye(len(stiffness)) - compliance.slack @ compliance.slack.T
-        stiffness = firm @ stiffness @ firm
-        stiffness[np.abs(stiffness) <= noise] = 0
-    young, *others = (part.tolist() for part in compliance.constants())
-    poisson, shear = (own if len(own) > 1 else own[0] for own in others)
-    histories = {name: steps for block in blocks for name, steps in block.histories.items()}
-    errors = [error for block in blocks for error in block.errors]
-    accuracy = max(errors) if case.accuracy else None
-    return EffectiveResult(
-        converged=all(within(steps[-1], case.online.tolerance) for steps in histories.values())
+    problems, parts = _CellProblems(offline, case, sample, tolerance), []
+    if elasticity:
+        expansion = EffectiveExpansion.of(elasticity, mirrored=boundary == "mixed")
+        parts.append(part := problems.solve(elasticity, ("stiffness", "modulus"), expansion))
+        keys |= _elastic_keys(part, expansion)
+        fields = {f"strain {name}": own for name, own in part.fields.items()}
+        found = found.joined(replace(part.beside, fields=fields))
+    if conduction:
+        parts.append(part := problems.solve(conduction, ("conductivity", "resistivity")))
+        keys |= {
+            "conductivity": part.cleaned()[0],
+            "conductivity_history": part.histories,
+            "conductivity_mesh_errors": part.errors or None,
+        }
+        fields = {f"gradient {name}": own for name, own in part.fields.items()}
+        found = found.joined(replace(part.beside, temperatures=fields))
+
+    last = [steps[-1] for part in parts for steps in part.histories.values()]
+    accuracy = max(error for part in parts for error in part.errors) if case.accuracy else None
+    result = EffectiveResult(
+        converged=all(within(step, case.online.tolerance) for step in last)
         and (accuracy or 0) <= (case.accuracy or 0),
         boundary=boundary,
-        stiffness=((stiffness + stiffness.T) / 2).tolist(),
-        young=young,
-        poisson=poisson,
-        shear=shear,
-        solid_fraction=offline.measures.volume / volume,
-        history=histories,
-        mesh_errors=errors or None,
+        solid_fraction=offline.measures.volume / sample.volume,
         accuracy=accuracy,
+        **keys,
     )
+    return replace(found, answers={"effective": result})
 
 
-def _solved(
-    solution: Solution,
-    sample: VolumeElement,
-    solid: Solid,
-    names: tuple[str, ...],
-    tolerance: float,
-) -> _Block:
-    case, offline, stopwatch = solution.case, solution.offline, solution.stopwatch
-    job = replace(offline.job, stopwatch=stopwatch, offered={}, stage_cache={})
-    job.offer(SOLID, solid, ())
-    basis = job.get(basis_stage(job.case))
-    if case.is_a_sample and not solution.facts:
-        solution.facts.update(basis.facts())
-    with stopwatch.stage("online"):
-        unknowns = offline.facts["unknowns"] / solid.team.size
-        together = load_batch(case, unknowns, int(solid.team.reduce(basis.length, MPI.MAX)))[0]
-        found = solve_cell_problems(basis, names, together, tolerance, case.online.iterations)
-    layout, errors = basis.fine.layout, []
-    if is_estimated(offline, case):
-        with stopwatch.stage("mesh_error"):
-            errors = _mesh_errors(solution, sample, layout, found, names)
-    if case.output.fields:
-        with stopwatch.stage("output"):
-            spread = _on_whole(offline.solid, sample, layout, found.fields, names)
-        for i, name in enumerate(names):
-            column = [part[:, :, i : i + 1] for part in spread]
-            solution.fields[f"strain {name}"] = Fields(column, None, idle=sample.idle)
-    return _Block(
-        found.energies, found.noise, dict(zip(names, found.histories, strict=True)), errors
-    )
+def _elastic_keys(part: _Homogenized, expansion: EffectiveExpansion | None) -> dict[str, Any]:
+    stiffness, compliance = part.cleaned()
+    young, *others = (own.tolist() for own in compliance.constants())
+    poisson, shear = (own if len(own) > 1 else own[0] for own in others)
+    return {
+        "stiffness": stiffness,
+        "young": young,
+        "poisson": poisson,
+        "shear": shear,
+        "expansion": expansion.total(compliance, part.thermal).tolist() if expansion else None,
+        "history": part.histories,
+        "mesh_errors": part.errors or None,
+    }
 
 
-def _mesh_errors(
-    solution: Solution,
-    sample: VolumeElement,
-    layout: UnassembledLayout,
-    found: CellSolutions,
-    names: Sequence[str],
-) -> list[float]:
-    """For each strain, the larger relative error: of its stiffness, or of its E or G.
+@dataclass(frozen=True, eq=False)
+class _CellProblems:
+    """Those of one volume element, under any physics. Its methods are collective."""
 
-    The second is that of the energy under a unit stress, and is far the larger in a soft lattice.
-    """
-    stresses = Compliance.of(found.energies, found.noise).matrix * found.energies.diagonal()
-    amounts = np.hstack([np.eye(len(names)), stresses])
-    scales = np.einsum("ik,ij,jk->k", amounts, found.energies, amounts)
-    labels = [f"the {word} for {name}" for word in ("stiffness", "modulus") for name in names]
-    field = list(layout.field(found.fields @ amounts))
-    scales = np.where(scales > found.noise, scales, np.tile(found.least, 2))
-    shares, request = estimate_energies(solution, layout.solid, field, strained, scales, labels)
-    if request:
-        meshes = {
-            block.number: block.mesh.linear for block in solution.offline.solid.local_mesh.blocks
-        }
-        sizes = {number: np.full(len(meshes[number].points), np.inf) for number in request.sizes}
-        for number, own in sizes.items():
-            own[sample.nodes(number, meshes[number])] = request.sizes[number]
-        errors = [{label: _of_the_truth(share) for label, share in request.errors[0].items()}]
-        solution.requests[tuple(labels)] = replace(request, sizes=sizes, errors=errors)
-    return [_of_the_truth(share) for share in shares.reshape(2, -1).max(axis=0).tolist()]
+    offline: Offline
+    case: Case
+    sample: VolumeElement
+    tolerance: float
+
+    def solve(
+        self, physics: Physics, words: tuple[str, str], expansion: EffectiveExpansion | None = None
+    ) -> _Homogenized:
+        """`words` name the moduli and their inverse, in messages."""
+        whole, stopwatch = None, self.offline.job.stopwatch
+        if self.case.output.fields:
+            with stopwatch.stage("output"):
+                whole = self.offline.solid.under(physics)
+        solids = stopwatch.timing("offline", self.sample.solids(physics))
+        parts = (self._solve_set(solid, names, whole, words, expansion) for names, solid in solids)
+        return reduce(_Homogenized.joined, parts)
+
+    def _solve_set(
+        self,
+        solid: Solid,
+        names: tuple[str, ...],
+        whole: Solid | None,
+        words: tuple[str, str],
+        expansion: EffectiveExpansion | None,
+    ) -> _Homogenized:
+        """Some gradients that have the same unknowns held, and so one basis."""
+        offline, case, stopwatch = self.offline, self.case, self.offline.job.stopwatch
+        job = replace(offline.job, offered={}, stage_cache={})
+        job.offer(offline.stages.solid, solid, ())
+        basis = job.get(offline.stages.basis(job.case))
+        with stopwatch.stage("online"):
+            length = int(solid.team.reduce(basis.length, MPI.MAX))
+            together = load_batch(case, solid.unknowns / solid.team.size, length)[0]
+            found = solve_cell_problems(
+                basis, names, together, self.tolerance, case.online.iterations
+            )
+            thermal = (
+                expansion.work(basis.fine.layout, found.fields, names)
+                if expansion
+                else np.zeros(len(names))
+            )
+        layout, errors, beside, fields = basis.fine.layout, list[float](), Answers(), {}
+        if is_estimated(offline, case) and solid.components > 1:
+            with stopwatch.stage("mesh_error"):
+                errors, beside = self._mesh_errors(layout, found, names, words)
+        if whole:
+            with stopwatch.stage("output"):
+                spread = self._on_whole(whole, layout, found.fields, names)
+            for i, name in enumerate(names):
+                column = [part[:, :, i : i + 1] for part in spread]
+                fields[name] = Fields(whole, column, idle=self.sample.idle)
+        if case.is_a_sample:
+            beside = replace(beside, facts=basis.facts())
+        volume, histories = self.sample.volume, dict(zip(names, found.histories, strict=True))
+        per_volume = found.energies / volume, found.noise / volume, thermal / volume
+        return _Homogenized(*per_volume, histories, errors, fields, beside)
+
+    def _mesh_errors(
+        self,
+        layout: UnassembledLayout,
+        found: CellSolutions,
+        names: Sequence[str],
+        words: tuple[str, str],
+    ) -> tuple[list[float], Answers]:
+        """For each gradient, the larger relative error: of its modulus, or of its inverse.
+
+        The second is that of the energy under a unit stress, and is far larger in a soft lattice.
+        """
+        stresses = Compliance.of(found.energies, found.noise).matrix * found.energies.diagonal()
+        amounts = np.hstack([np.eye(len(names)), stresses])
+        scales = np.einsum("ik,ij,jk->k", amounts, found.energies, amounts)
+        labels = [f"the {word} for {name}" for word in words for name in names]
+        field = list(layout.field(found.fields @ amounts))
+        scales = np.where(scales > found.noise, scales, np.tile(found.least, 2))
+        shares, request, notices = estimate_energies(
+            self.offline, self.case, layout.solid, field, strained, scales, labels
+        )
+        requests = {}
+        if request:
+            meshes = {b.number: b.mesh.linear for b in self.offline.solid.local_mesh.blocks}
+            sizes = {
+                number: np.full(len(meshes[number].points), np.inf) for number in request.sizes
+            }
+            for number, own in sizes.items():
+                own[self.sample.nodes(number, meshes[number])] = request.sizes[number]
+            errors = [{label: _of_the_truth(share) for label, share in request.errors[0].items()}]
+            requests[tuple(labels)] = replace(request, sizes=sizes, errors=errors)
+        worst = shares.reshape(2, -1).max(axis=0).tolist()
+        return list(map(_of_the_truth, worst)), Answers(requests=requests, notices=notices)
+
+    def _on_whole(
+        self, whole: Solid, layout: UnassembledLayout, fields: Floats, names: Sequence[str]
+    ) -> Field:
+        """The fields on all of the body. A piece that bears no load is carried along."""
+        sample, parts = self.sample, list(layout.field(fields))
+        places = {block.number: place for place, block in enumerate(sample.local_mesh.blocks)}
+        tensors, result = np.array([whole.physics.unit_gradients[name] for name in names]), []
+        for batch in whole.batches:
+            values = np.einsum("nmb,kab->namk", whole.points(batch) - whole.grid.centre, tensors)
+            for member, number in enumerate(batch.numbers.tolist()):
+                if number in places:
+                    index, i = layout.solid.homes[places[number]]
+                    nodes = sample.nodes(number, batch.block_class.mesh)
+                    values[nodes, :, member] = parts[index][:, i].reshape(
+                        len(nodes), -1, len(names)
+                    )
+            result.append(values.reshape(-1, *values.shape[2:]))
+        return result
 
 
 def _of_the_truth(share: float) -> float:
@@ -163,25 +280,3 @@ def _of_the_truth(share: float) -> float:
     Cells too coarse for a thin ligament lock, and most of their energy is then error.
     """
     return share / max(1 - share, _LEAST_TRUE)
-
-
-def _on_whole(
-    whole: Solid,
-    sample: VolumeElement,
-    layout: UnassembledLayout,
-    fields: Floats,
-    strains: Sequence[str],
-) -> Field:
-    """The fields on all of the body. A piece that bears no load is carried along."""
-    d, parts = layout.components, list(layout.field(fields))
-    places = {block.number: place for place, block in enumerate(sample.local_mesh.blocks)}
-    tensors, result = np.array([layout.solid.physics.unit_gradients[name] for name in strains]), []
-    for batch in whole.batches:
-        values = np.einsum("nmb,kab->namk", whole.points(batch) - whole.grid.centre, tensors)
-        for member, number in enumerate(batch.numbers.tolist()):
-            if number in places:
-                index, i = layout.solid.homes[places[number]]
-                nodes = sample.nodes(number, batch.block_class.mesh)
-                values[nodes, :, member] = parts[index][:, i].reshape(-1, d, len(strains))
-        result.append(values.reshape(-1, *values.shape[2:]))
-    return result

@@ -1,11 +1,9 @@
-"""Displacements that are too large to keep. Each part is made again when it is read."""
+"""Fields that are too large to keep. Each part is made again when it is read."""
 
 from collections.abc import Callable, Sequence
 from functools import lru_cache
 from typing import Any
 
-from perfora.multiscale.cem.frames import Frames
-from perfora.multiscale.cem.problem import State
 from perfora.physics.problem.solid import Solid
 from perfora.runtime.arrays import Floats
 
@@ -19,13 +17,12 @@ class LazyField(Sequence[Floats]):
         self._batches, self._make = range(count), make
 
     @classmethod
-    def of(cls, solid: Solid, frames: Frames, state: State) -> "LazyField":
-        """The displacements that have these reduced coordinates."""
+    def of(cls, solid: Solid, read: Callable[[int], Floats]) -> "LazyField":
+        """A solution with its drift, from a `Problem.reader`."""
 
         @lru_cache(_PARTS_KEPT)
         def make(index: int) -> Floats:
-            part = frames.expand(state.vector, state.rest[index], index)
-            return solid.moved(solid.batches[index], part)
+            return solid.moved(solid.batches[index], read(index))
 
         return cls(len(solid.batches), make)
 

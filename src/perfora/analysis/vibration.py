@@ -8,8 +8,9 @@ import numpy as np
 from mpi4py import MPI
 
 from perfora.analysis.energy_errors import estimate_energies
-from perfora.analysis.static import Fields, Solution
+from perfora.analysis.records import Answers, Fields
 from perfora.analysis.static_errors import is_estimated
+from perfora.case import Case
 from perfora.errors import InputError
 from perfora.estimation.hierarchical.unloaded import vibrating
 from perfora.multiscale.modal.mass import MassMatrix
@@ -41,9 +42,9 @@ class VibrationResult:
     accuracy: float | None
 
 
-def solve_vibration(solution: Solution, tolerance: float) -> VibrationResult:
-    """It adds the shapes to the solution's fields. Collective."""
-    case, offline, stopwatch = solution.case, solution.offline, solution.stopwatch
+def solve_vibration(offline: Offline, case: Case, tolerance: float) -> Answers:
+    """Collective."""
+    stopwatch = offline.job.stopwatch
     assert case.vibration
     solid, wanted = offline.solid, case.vibration.modes
     with stopwatch.stage("online"):
@@ -68,22 +69,25 @@ def solve_vibration(solution: Solution, tolerance: float) -> VibrationResult:
                 values = fine_modes(solid, held, count, _OF_THE_REFERENCE).values
             reference = _frequencies(values, rigid)
             converged &= not tolerance or np.allclose(frequencies, reference, 1.25 * tolerance, 0)
-    layout, errors, accuracy = offline.basis.fine.layout, None, None
+    layout, errors, accuracy, asked = offline.basis.fine.layout, None, None, Answers()
     if is_estimated(offline, case):
         with stopwatch.stage("mesh_error"):
-            errors = [0.0] * rigid + _mesh_errors(solution, layout, modes, rigid)
+            flexible, asked = _mesh_errors(offline, case, modes, rigid)
+        errors = [0.0] * rigid + flexible
         accuracy = max(*errors, modes.history[-1]) if case.accuracy else None
+    fields = {}
     if case.output.fields:
         with stopwatch.stage("output"):
             shapes = _scaled(layout, np.concatenate([inertia.rigid[:, :, :rigid], modes.shapes], 2))
             for i in range(wanted):
                 field = list(layout.field(shapes[:, :, i : i + 1]))
-                solution.fields[f"mode {i + 1}"] = Fields(field, None)
+                fields[f"mode {i + 1}"] = Fields(solid, field)
     converged = bool(converged) and (accuracy or 0) <= (case.accuracy or 0)
     rounding = float(modes.floors.max(initial=0)) / 2
-    return VibrationResult(
+    result = VibrationResult(
         converged, frequencies, rigid, reference, modes.history, rounding, errors, accuracy
     )
+    return replace(asked, answers={"vibration": result}, fields=fields)
 
 
 def _factored(fine: FineMatrix, held: Mapping[int, Ints], rough: Modes, tolerance: float) -> Modes:
@@ -98,21 +102,23 @@ def _factored(fine: FineMatrix, held: Mapping[int, Ints], rough: Modes, toleranc
 
 
 def _mesh_errors(
-    solution: Solution, layout: UnassembledLayout, modes: Modes, rigid: int
-) -> list[float]:
-    """The relative error of each frequency, which is half that of its eigenvalue."""
+    offline: Offline, case: Case, modes: Modes, rigid: int
+) -> tuple[list[float], Answers]:
+    """The relative error of each frequency, which is half that of its eigenvalue; and the requests
+    and the notices that come of it."""
     if not (count := len(modes.values)):
-        return []
-    case, names = solution.case, [f"frequency {rigid + i + 1}" for i in range(count)]
+        return [], Answers()
+    layout, names = offline.basis.fine.layout, [f"frequency {rigid + i + 1}" for i in range(count)]
     prolong = partial(vibrating, np.array([m.density for m in case.material]), modes.values)
     field, scales = list(layout.field(modes.shapes)), np.full(count, 2.0)
-    errors, request = estimate_energies(
-        solution, layout.solid, field, prolong, scales, names, len(case.supports)
+    errors, request, notices = estimate_energies(
+        offline, case, layout.solid, field, prolong, scales, names, len(case.supports)
     )
+    requests = {}
     if request:  # The mesh's error cannot show what rounding did to a slender body.
         solved = {"the search for frequencies": modes.history[-1]}
-        solution.requests[tuple(names)] = replace(request, errors=[*request.errors, solved])
-    return errors.tolist()
+        requests[tuple(names)] = replace(request, errors=[*request.errors, solved])
+    return errors.tolist(), Answers(requests=requests, notices=notices)
 
 
 def _frequencies(values: Floats, rigid: int) -> list[float]:

@@ -5,10 +5,17 @@ from pathlib import Path
 from typing import Any
 
 from perfora.case import Case
+from perfora.case.conduction import anchors
+from perfora.case.selectors import terms_of
 from perfora.case.writing import plain
 from perfora.errors import InputError
 
 _LISTED = 8
+_ELASTIC = "young", "poisson", "shear", "lambda", "mu", "plane"
+_IGNORED = {  # The keys of a material that the basis of each physics does not depend on.
+    "elasticity": ("density", "expansion", "conductivity"),
+    "conduction": ("density", "expansion", *_ELASTIC),
+}
 
 
 def settings_of(case: Case) -> dict[str, Any]:
@@ -18,8 +25,12 @@ def settings_of(case: Case) -> dict[str, Any]:
         key: value
         for name in sections
         for key, value in _flattened(name, data[name])
-        if not key.endswith((".density", ".expansion")) or name != "material"
+        if name != "material" or key.rpartition(".")[2] not in _IGNORED[case.physics]
     }
+    if case.physics == "conduction":
+        for index, (at, film) in enumerate(anchors(case.conduction or ())):
+            what = "a temperature" if film is None else f"a film of {film!r}"
+            settings[f"conduction, boundary {index + 1}"] = f"{what} at {list(terms_of(at))}"
     if case.periodic:
         settings["effective.boundary"] = "periodic"
     if case.margins:

@@ -12,6 +12,8 @@ import numpy as np
 from perfora.case.mistakes import Mistake
 from perfora.runtime.arrays import Floats
 
+ONE_ANGLE = "is one number in 2D: the degrees from x to the first axis."
+
 _PAIRS = (0, 1), (0, 2), (1, 2)  # The axes of each Poisson's ratio and shear modulus.
 _MARGIN = 1 - 1e-9  # On a bound itself, rounding would decide whether the solid is stable.
 
@@ -129,4 +131,4 @@ def miscounts(
             has = f"has {count} value{'s' * (count > 1)}"
             yield Mistake((key,), f"{has}, and young has {axes}. Give {wanted}.")
     if isinstance(values["angle"], tuple) and (dimension == 2 or not solid):
-        yield Mistake(("angle",), "is one number in 2D: the degrees from x to the first axis.")
+        yield Mistake(("angle",), ONE_ANGLE)

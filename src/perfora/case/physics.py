@@ -1,19 +1,35 @@
 """The keys that describe materials, supports and loads."""
 
 from collections.abc import Iterator
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, Field, ValidationInfo
+from pydantic import AfterValidator, Field, PlainValidator, ValidationInfo
 
 from perfora.case.mistakes import Mistake, listed, refusal, shown
-from perfora.case.orthotropy import Numbers, Orthotropy, as_tuple, miscounts
-from perfora.case.section import Section, several
+from perfora.case.orthotropy import ONE_ANGLE, Numbers, Orthotropy, as_tuple, miscounts
+from perfora.case.section import Section, adapter, several
 from perfora.case.selectors import Boundary, Cells
 from perfora.case.values import Formula, Name, Number, Positive, Setting, Vector, one_of, one_or_row
 
+GIVE_CONSTANTS = "Give young and poisson, or lambda and mu."
+SOLVED = "solved"
+"""The temperature of a load that takes the field of ``conduction``."""
+
+
+def _temperature(value: Any, info: ValidationInfo) -> float | str:
+    if isinstance(value, str) and value.strip().casefold() == SOLVED:
+        return SOLVED
+    return adapter(Formula).validate_python(value, context=info.context)
+
+
+_Temperature = Annotated[float | str, PlainValidator(_temperature, json_schema_input_type=Formula)]
+
 
 class Material(Section):
-    """A solid, given by young and poisson, or by lambda and mu; orthotropic if young is a list."""
+    """A solid, given by young and poisson, or by lambda and mu; orthotropic if young is a list.
+
+    For heat alone, a conductivity is enough.
+    """
 
     synonyms = Section.synonyms | {"e": "young", "nu": "poisson"}
 
@@ -33,10 +49,17 @@ class Material(Section):
     """The mass per volume, for vibration."""
     expansion: Annotated[Numbers, one_or_row(Number, 2, 3)] | None = None
     """The strain for each degree, for temperature loads; or one along each orthotropic axis."""
+    conductivity: Annotated[Numbers, one_or_row(Positive, 2, 3)] | None = None
+    """The thermal conductivity, for conduction; or one along each of the material's axes."""
     plane: Annotated[Literal["strain", "stress"], one_of("strain", "stress")] = "strain"
     """In 2D: strain for a long body, stress for a thin sheet. It applies to all materials."""
     region: Cells | None = Field(default=None, alias="in")
     """A group, or a condition on the centroids of cells; everywhere by default."""
+
+    @property
+    def is_elastic(self) -> bool:
+        """Whether it has elastic constants."""
+        return self.young is not None or self.mu is not None
 
     @property
     def orthotropy(self) -> Orthotropy | None:
@@ -60,11 +83,14 @@ class Material(Section):
 
     def conflicts(self, given: set[str], setting: Setting) -> Iterator[Mistake]:
         pairs = [pair for pair in ({"young", "poisson"}, {"lame_lambda", "mu"}) if pair & given]
-        remedy = "Give young and poisson, or lambda and mu."
-        if len(pairs) != 1:
-            yield Mistake((), f"{'mixes two pairs of' if pairs else 'has no'} constants. {remedy}")
-        elif missing := pairs[0] - given:
-            yield Mistake(tuple(missing), f"is missing. {remedy}")
+        if len(pairs) > 1:
+            yield Mistake((), f"mixes two pairs of constants. {GIVE_CONSTANTS}")
+        elif pairs and (missing := pairs[0] - given):
+            yield Mistake(tuple(missing), f"is missing. {GIVE_CONSTANTS}")
+        elif not pairs and "conductivity" not in given:
+            yield Mistake((), f"has no constants. {GIVE_CONSTANTS} For heat, give conductivity.")
+        if isinstance(self.conductivity, tuple):
+            yield from self._as_conducting_by_axis(len(self.conductivity), setting)
         if self.lame_lambda and self.mu and 3 * self.lame_lambda + 2 * self.mu <= 0:
             text = f"must be above -2/3 of mu, {-2 * self.mu / 3:g}, or the solid is unstable."
             yield Mistake(("lame_lambda",), text)
@@ -77,13 +103,21 @@ class Material(Section):
 
     def _as_isotropic(self, given: set[str]) -> Iterator[Mistake]:
         lists = {key for key in ("poisson", "expansion") if isinstance(getattr(self, key), tuple)}
-        for key in sorted(lists | (given & {"shear", "angle"})):
+        by_axis = isinstance(self.conductivity, tuple)
+        for key in sorted(lists | (given & ({"shear"} if by_axis else {"shear", "angle"}))):
             text = "is for an orthotropic material. Give young as a list, one for each axis, or"
             remedy = f"as a list {text} give one number." if key in lists else f"{text} remove it."
             yield Mistake((key,), remedy)
         if isinstance(self.poisson, float) and not -1 < self.poisson < 0.5:
             text = f"must be above -1 and below 0.5, not {shown(self.poisson)}."
             yield Mistake(("poisson",), f"{text} For a nearly incompressible solid use 0.49.")
+
+    def _as_conducting_by_axis(self, axes: int, setting: Setting) -> Iterator[Mistake]:
+        if axes == 2 and setting.dimension == 3:
+            yield Mistake(("conductivity",), "has 2 values, and the body is 3D. Give [k1, k2, k3].")
+        flat = axes == 2 or setting.dimension == 2
+        if flat and isinstance(self.angle, tuple) and not isinstance(self.young, tuple):
+            yield Mistake(("angle",), ONE_ANGLE)
 
     def _as_orthotropic(self, axes: int, given: set[str], setting: Setting) -> Iterator[Mistake]:
         if "shear" not in given:
@@ -138,8 +172,16 @@ class Load(Section):
     """A force per area, as numbers or formulas."""
     pressure: Formula | None = None
     """A force per area along the normal; positive pushes into the solid."""
-    temperature: Formula | None = None
-    """The rise above the temperature at which the body is free of stress."""
+    temperature: _Temperature | None = None
+    """A number, a formula, or solved for the field of conduction."""
+    stress_free: Number | None = None
+    """The temperature at which the body is free of stress; 0 by default."""
+
+    @property
+    def temperature_formula(self) -> str | None:
+        """The temperature, if it is a formula."""
+        given = self.temperature
+        return given if isinstance(given, str) and given != SOLVED else None
 
     def conflicts(self, given: set[str], setting: Setting) -> Iterator[Mistake]:
         match [key for key in ("body", "traction", "pressure", "temperature") if key in given]:
@@ -156,6 +198,8 @@ class Load(Section):
                     yield Mistake(("at",), f"is missing. Say where the {kind} acts.")
             case kinds:
                 yield Mistake((), f"has {listed(kinds, 'and')}. Make each a load of its own.")
+        if "stress_free" in given and "temperature" not in given:
+            yield Mistake(("stress_free",), "is for a temperature load. Add one, or remove it.")
 
 
 def _one_plane(materials: tuple[Material, ...]) -> tuple[Material, ...]:

@@ -20,7 +20,7 @@ class Vibration(Section):
 
 
 class Effective(Section):
-    """The stiffness of the box, as if one material filled it."""
+    """The stiffness, expansion and conductivity of the box, as if one material filled it."""
 
     shorthand = "boundary"
 

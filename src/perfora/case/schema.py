@@ -2,16 +2,26 @@
 
 import re
 from collections.abc import Iterator
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, PrivateAttr
 
 from perfora.case.cautions import Cautions
+from perfora.case.conduction import HeatCondition, HeatConditions
 from perfora.case.geometry import Geometry
 from perfora.case.image import Image
 from perfora.case.method import Multiscale, Online
 from perfora.case.mistakes import Mistake, shown
-from perfora.case.physics import Load, Loads, Material, Materials, Support, Supports
+from perfora.case.physics import (
+    GIVE_CONSTANTS,
+    SOLVED,
+    Load,
+    Loads,
+    Material,
+    Materials,
+    Support,
+    Supports,
+)
 from perfora.case.questions import Effective, Vibration
 from perfora.case.section import Section, by_name
 from perfora.case.selectors import Selector
@@ -37,6 +47,7 @@ __all__ = [
     "Ellipse",
     "Formula",
     "Geometry",
+    "HeatCondition",
     "Hole",
     "Image",
     "Load",
@@ -65,6 +76,7 @@ def _option(value: Any) -> Any:
 
 
 _A_SHARE = " It is a share: write 0.01 for 1%."
+_ADD_CONDUCTIVITY = "Add the thermal conductivity."
 _FIELDS = {"vibration": r"mode \d+", "effective": r"strain [xyz]{2}"}
 _Option = Annotated[str | int | float | bool | None, BeforeValidator(_option)]
 
@@ -73,7 +85,7 @@ class Output(Section):
     """What a run writes beside results.json and case.yaml."""
 
     fields: Flag = True
-    """Whether to write the displacement and the stress to solution.xdmf."""
+    """Whether to write the displacement, the stress and the temperature to solution.xdmf."""
     pictures: Flag = False
     """Whether to draw pictures."""
     region: Window | None = None
@@ -93,12 +105,14 @@ class Case(Section):
     """The loads of the one case, which is named default."""
     cases: Annotated[dict[str, Loads], by_name] | None = None
     """The loads of several cases, by name. All are solved on one basis."""
+    conduction: HeatConditions | None = None
+    """Asks for the steady temperature, as in [{at: left, temperature: 100}]."""
     vibration: Vibration | None = None
     """Asks for the lowest natural frequencies, as in {modes: 6}."""
     effective: Effective | None = None
-    """Asks for the effective stiffness, as in {boundary: periodic}."""
+    """Asks for the effective stiffness and conductivity, as in {boundary: periodic}."""
     probes: Annotated[dict[str, Point], by_name] = Field(default_factory=dict)
-    """Points, by name, at which the displacement and the stress are reported."""
+    """Points, by name, at which the displacement, the stress and the temperature are reported."""
     accuracy: Annotated[Positive, within(0, 1, ends=False, advice=_A_SHARE)] | None = None
     """The relative error allowed in the strain energy, the peak and the probes of the true part."""
     multiscale: Multiscale = Multiscale()
@@ -125,18 +139,26 @@ class Case(Section):
     def load_cases(self) -> dict[str, tuple[Load, ...]]:
         """The loads by name; a plain list is the case named ``default``.
 
-        There is none if the case only asks for ``vibration`` or ``effective``.
+        There is none if the case only asks for ``conduction``, ``vibration`` or ``effective``.
         """
         if self.cases is not None:
             return self.cases
         driven = any(support.moves or not self.vibration for support in self.supports or ())
-        static = self.loads or driven or not (self.vibration or self.effective)
+        static = self.loads or driven or not (self.conduction or self.vibration or self.effective)
         return {"default": self.loads or ()} if static else {}
 
     @property
     def is_a_sample(self) -> bool:
-        """Whether it asks for nothing but the effective stiffness, and so has no supports."""
-        return not (self.load_cases or self.vibration)
+        """Whether it asks for nothing but ``effective``, and so has no supports."""
+        return not (self.load_cases or self.vibration or self.conduction)
+
+    @property
+    def physics(self) -> Literal["elasticity", "conduction"]:
+        """The one that leads: it decides which pieces are kept, the grid, and the saved basis."""
+        if self.load_cases or self.vibration:
+            return "elasticity"
+        elastic = all(material.is_elastic for material in self.material)
+        return "elasticity" if elastic and not self.conduction else "conduction"
 
     @property
     def margins(self) -> bool:
@@ -162,6 +184,9 @@ class Case(Section):
             yield Mistake(("cases",), "is empty. Name a case, or remove the key.")
         if self.accuracy and self.mesh_error is False:
             yield Mistake(("mesh_error",), "is needed to reach an accuracy. Remove one of the two.")
+        conducting = any(material.conductivity for material in self.material or ())
+        if self.accuracy and conducting and (self.conduction or self.effective):
+            yield Mistake(("accuracy",), "does not apply to a conductivity. Remove one.")
         if self.accuracy and self.online and self.online.method == "none":
             text = "none cannot reach an accuracy. Use correct, or remove accuracy."
             yield Mistake(("online", "method"), text)
@@ -177,21 +202,46 @@ class Case(Section):
 
     def _lacking(self, given: set[str]) -> Iterator[Mistake]:
         """What the case's questions need, and it does not give."""
-        asked = given & {"vibration", "effective"}
+        asked = given & {"conduction", "vibration", "effective"}
         if self.supports == () and (self.loads or self.cases or not asked):
             state = "empty" if "supports" in given else "missing"
             text = f"is {state}. Hold the body, as in {{at: left, displacement: [0, 0]}}."
             yield Mistake(("supports",), text)
+        yield from self._unsolved_temperatures(given)
+        yield from self._lacking_in_materials(given)
+
+    def _unsolved_temperatures(self, given: set[str]) -> Iterator[Mistake]:
+        lists: dict[tuple[str, ...], Loads] = {
+            ("cases", name): loads for name, loads in (self.cases or {}).items()
+        }
+        for place, loads in (lists or {("loads",): self.loads or ()}).items():
+            for index, load in enumerate(loads):
+                if load.temperature == SOLVED and "conduction" not in given:
+                    text = "solved needs conduction in the case. Add it, or give a formula."
+                    yield Mistake((*place, index, "temperature"), text)
+
+    def _lacking_in_materials(self, given: set[str]) -> Iterator[Mistake]:
+        materials = self.material or ()
         loads = (load for some in (self.cases or {"": self.loads or ()}).values() for load in some)
         heated = any(load.temperature is not None for load in loads)
-        for key, needed, text in (
-            ("density", self.vibration, "vibration needs it. Add the mass per volume."),
-            ("expansion", heated, "a temperature load needs it. Add the strain for each degree."),
-        ):
-            for index, material in enumerate(self.material or ()):
-                if needed and getattr(material, key) is None:
-                    place = (index, key) if len(self.material) > 1 else (key,)
-                    yield Mistake(("material", *place), f"is missing, and {text}")
+        needs = {
+            "density": self.vibration and "vibration needs it. Add the mass per volume.",
+            "expansion": heated and "a temperature load needs it. Add the strain for each degree.",
+            "conductivity": "conduction" in given and f"conduction needs it. {_ADD_CONDUCTIVITY}",
+        }
+        if self.effective and not needs["conductivity"] and any(m.conductivity for m in materials):
+            needs["conductivity"] = f"effective needs it of all or none. {_ADD_CONDUCTIVITY}"
+        users = [key for key in ("loads", "cases", "vibration", "supports") if getattr(self, key)]
+        if self.effective and any(material.is_elastic for material in materials):
+            users.append("effective")
+        for index, material in enumerate(materials):
+            place = ("material", index) if len(materials) > 1 else ("material",)
+            if users and not material.is_elastic:
+                text = f"has no elastic constants, which '{users[0]}' needs. {GIVE_CONSTANTS}"
+                yield Mistake(place, text)
+            for key, reason in needs.items():
+                if reason and getattr(material, key) is None:
+                    yield Mistake((*place, key), f"is missing, and {reason}")
 
     def _unsuited(self, given: set[str]) -> Iterator[Mistake]:
         """The keys that ``vibration`` and ``effective`` cannot work with."""
@@ -200,14 +250,14 @@ class Case(Section):
         if self.online and self.online.method != "correct":
             text = f"{self.online.method} is for loads, and not for {asked[0]}. Use correct."
             yield Mistake(("online", "method"), text)
-        if self.probes and not self.load_cases and not given & {"loads", "cases"}:
+        if self.probes and not self.load_cases and not given & {"loads", "cases", "conduction"}:
             text = f"are for loads, and not for {asked[0]}. Add loads, or remove the probes."
             yield Mistake(("probes",), text)
         for name in self.cases or ():
             for key in asked:
                 if re.fullmatch(_FIELDS[key], name):
                     yield Mistake(("cases", name), f"is the name of a field of {key}. Rename it.")
-        if self.reference and self.is_a_sample:
+        if self.reference and self.is_a_sample and "conduction" not in given:
             yield Mistake(("reference",), "is for loads and vibration, not effective. Remove it.")
         if self.periodic and self.multiscale:
             paper = ["basis"] * (self.multiscale.basis in ("relaxed", "constrained"))

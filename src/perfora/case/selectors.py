@@ -79,6 +79,6 @@ Cells = Annotated[Selector, BeforeValidator(_cells)]
 
 
 def distinct_names(entries: Sequence[Any]) -> list[str]:
-    """A name for each support, or the like: its own, or else its ``at``."""
-    names = [entry.name or ", ".join(map(str, terms_of(entry.at))) for entry in entries]
+    """A name for each support or entry of conduction: its own, its ``at``, or else ``source``."""
+    names = [entry.name or ", ".join(map(str, terms_of(entry.at))) or "source" for entry in entries]
     return [f"{name} [{i}]" if name in names[:i] else name for i, name in enumerate(names)]

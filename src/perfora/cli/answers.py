@@ -25,7 +25,7 @@ def tables_of_answers(report: Mapping[str, Any]) -> Iterator[RenderableType]:
         yield _side_by_side(columns)
         if (more := len(vibration["frequencies"]) - _MODES_SHOWN) > 0:
             yield f"results.json has {more} more frequencies."
-    if effective := report.get("effective"):
+    if (effective := report.get("effective")) and effective["stiffness"]:
         names, matrix = list(effective["history"]), effective["stiffness"]
         least = 1e-7 * max(map(max, matrix))  # Smaller entries are rounding, or the mesh's noise.
         columns = {
@@ -49,7 +49,7 @@ def verdicts_on_answers(report: Mapping[str, Any], case: Case) -> Iterator[str]:
                 "A 2D model has in-plane modes only. A real sheet also bends out of its plane, "
                 "usually at far lower frequencies. For those, model it in 3D with order: 2."
             )
-    if effective := report.get("effective"):
+    if (effective := report.get("effective")) and effective["stiffness"]:
         last = max((own[-1] for own in effective["history"].values()), key=lambda s: s["estimate"])
         missed = last["estimate"] > tolerance
         yield _solved(
@@ -112,6 +112,9 @@ def _constants(effective: Mapping[str, Any]) -> RenderableType:
     ):
         values = effective[key] if len(names) > 1 else [effective[key]]
         rows.append((head, ", ".join(f"{n} {v:.5g}" for n, v in zip(names, values, strict=True))))
+    if expansion := effective.get("expansion"):
+        strains = zip(effective["history"], expansion, strict=True)
+        rows.append(("Expansion", ", ".join(f"{name} {value:.5g}" for name, value in strains)))
     return table(("Effective", ""), rows)
 
 

@@ -83,7 +83,10 @@ def describe_model(case: Case, dimension: int) -> dict[str, str]:
     """What a plane model assumes."""
     if dimension == 3:
         return {}
-    parts = [_PLANES[case.material[0].plane]]
+    elastic = case.physics == "elasticity" or (case.effective and case.material[0].is_elastic)
+    parts = [_PLANES[case.material[0].plane]] if elastic else ["no heat flows out of the plane"]
+    if case.conduction:
+        parts.append("heat flows are per unit thickness")
     if case.load_cases:
         parts.append("forces and energies are per unit thickness")
     if case.vibration:

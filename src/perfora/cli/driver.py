@@ -8,6 +8,7 @@ from rich.filesize import decimal
 
 from perfora.analysis.solve import solve
 from perfora.case import Case
+from perfora.case.selectors import distinct_names
 from perfora.cli.description import (
     describe_body,
     describe_forces,
@@ -32,8 +33,8 @@ from perfora.pipeline.meshing import (
     mesh_case,
     open_case,
     plan_case,
-    solid_of,
 )
+from perfora.pipeline.stages import stages_for
 from perfora.planning.disk import field_bytes, require_space
 from perfora.planning.indices import require_countable
 from perfora.planning.memory import require_room
@@ -90,7 +91,9 @@ def check(case: Case, team: Team, picture: Path | None = None) -> dict[str, str]
     most = (_NODES_DRAWN if picture else _NODES_MESHED_QUICKLY)[plan.grid.dimension]
     if not case.geometry.box or plan.nodes.sum() <= most:
         local_mesh = mesh_case(case, body, plan, team)
-        inspect_case(case, solid := solid_of(case, local_mesh))
+        solids = {name: own.pose(case, local_mesh) for name, own in stages_for(case).items()}
+        inspect_case(case, solids)
+        solid = solids[case.physics]
         if case.periodic:
             whole = (
                 local_mesh
@@ -98,8 +101,8 @@ def check(case: Case, team: Team, picture: Path | None = None) -> dict[str, str]
                 else mesh_case(as_sample(case), body, plan, team, local_mesh)
             )
             glued(whole)  # It refuses faces that do not match.
-        unknowns = f"{plan.grid.dimension * local_mesh.node_count:,}"
-        read = describe_body(measure(solid, case).facts()) | _forces(solid, case)
+        unknowns = f"{solid.unknowns:,}"
+        read = describe_body(measure(local_mesh, case).facts()) | _forces(solid, case)
         if picture:
             _draw(solid, case, picture)
     elif picture:
@@ -120,6 +123,7 @@ def check(case: Case, team: Team, picture: Path | None = None) -> dict[str, str]
         "Order": str(plan.order),
         "Blocks": f"{grid}, about {plan.new_block.sum():,.0f} distinct",
         "Load cases": str(len(case.load_cases)),
+        **({"Conduction": ", ".join(distinct_names(case.conduction))} if case.conduction else {}),
         **({"Vibration": f"{case.vibration.modes} modes"} if case.vibration else {}),
         **({"Effective": f"{case.effective.boundary} boundary"} if case.effective else {}),
         "Fields": f"about {decimal(round(size))} on the disk" if size else "none",

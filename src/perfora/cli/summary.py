@@ -8,10 +8,11 @@ from rich.console import Console
 from rich.table import Table
 
 from perfora.analysis.large_displacements import beyond_linear_theory
-from perfora.analysis.static import within
+from perfora.analysis.linear import within
 from perfora.case import Case
 from perfora.cli.advice import explain_misses
 from perfora.cli.answers import tables_of_answers, verdicts_on_answers
+from perfora.cli.conduction import tables_of_conduction, verdicts_on_conduction
 from perfora.cli.description import (
     applied_forces,
     describe_body,
@@ -30,10 +31,11 @@ def print_summary(screen: Console, report: Mapping[str, Any], case: Case) -> Non
     """Of the contents of a results.json."""
     if cases := report["cases"]:
         _print_cases(screen, cases)
-    for part in tables_of_answers(report):
+    for part in (*tables_of_conduction(report), *tables_of_answers(report)):
         screen.print(part)
     screen.print(_sizes(report, case), "", sep="\n")
     lines = [*(_verdict(report, case) if cases else ()), *verdicts_on_answers(report, case)]
+    lines += verdicts_on_conduction(report, case)
     lines[:0] = _on_rims(cases)
     if (first := next(iter(cases.values()), None)) and first["singular_count"]:
         lines.insert(0, _singular_points(first))

@@ -123,6 +123,12 @@ def require_picks(selection: Selection, case: Case) -> None:
             (selection.facets, load.at, f"{key}.at"),
             (selection.cells, load.region, f"{key}.in"),
         ]
+    for index, entry in enumerate(case.conduction or ()):
+        on_boundary = selection.facets if entry.temperature is None else selection.nodes
+        wanted += [
+            (on_boundary, entry.at, f"conduction[{index}].at"),
+            (selection.cells, entry.region, f"conduction[{index}].in"),
+        ]
     mistakes = Mistakes()
     for pick, selector, key in wanted:
         if selector is not None:

@@ -1,6 +1,6 @@
 """What the online stage, the error estimate and the results need of a basis."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from itertools import chain
 from typing import Any, Protocol
 
@@ -61,8 +61,8 @@ class Problem[State](Protocol):
     def field(self, state: State) -> Iterator[Floats]:
         """The nodal values, without the drift, batch by batch."""
 
-    def part(self, state: State, batch: int) -> Floats:
-        """One batch's part of the `field`. Not collective."""
+    def reader(self, state: State) -> Callable[[int], Floats]:
+        """Gives one batch's part of the `field`. It is not collective, and keeps no loads."""
 
 
 class Lumped(Protocol):

@@ -16,15 +16,17 @@ def draw(folder: Path) -> None:
     """Write the plots, and where the run kept its fields, the pictures of those."""
     report = json.loads((folder / "results.json").read_text("utf-8"))
     draw_convergence(report, folder / "convergence.png")
-    if effective := report.get("effective"):
+    if (effective := report.get("effective")) and effective["stiffness"]:
         draw_directions(effective, folder / "young.png")
     if (folder / "solution.xdmf").is_file():
         # Loaded only now: a graphics driver can crash the process, and the plots need none.
-        from perfora.pictures.fields import draw_fields
+        from perfora.pictures.fields import draw_fields, draw_temperature
         from perfora.pictures.galleries import draw_galleries
 
         if report["cases"]:
             draw_fields(report, folder)
+        if conduction := report.get("conduction"):
+            draw_temperature(conduction, folder)
         draw_galleries(report, folder)
 
 

@@ -50,6 +50,10 @@ def _histories(report: Mapping[str, Any]) -> Cases:
     cases = dict(report["cases"])
     for name, history in report.get("effective", {}).get("history", {}).items():
         cases[f"strain {name}"] = {"history": history}
+    for name, history in report.get("effective", {}).get("conductivity_history", {}).items():
+        cases[f"gradient {name}"] = {"history": history}
+    if conduction := report.get("conduction"):
+        cases["(temperature)" if "temperature" in cases else "temperature"] = conduction
     if vibration := report.get("vibration"):
         steps = [dict.fromkeys(_MEASURES) | {"estimate": error} for error in vibration["history"]]
         cases["frequencies"] = {"history": steps}
@@ -61,7 +65,7 @@ def _note(report: Mapping[str, Any]) -> str:
     note = f"Against the fine solution, which has {report['unknowns']:,} unknowns."
     if missed := sum(not case["converged"] for case in cases.values()):
         note += f" NOT CONVERGED: {missed} of {len(cases)} load cases."
-    for key in ("vibration", "effective"):
+    for key in ("conduction", "vibration", "effective"):
         note += "" if report.get(key, {}).get("converged", True) else f" NOT CONVERGED: {key}."
     return note
 

@@ -1,4 +1,4 @@
-"""The pictures of the deformed body and of its stress."""
+"""The pictures of the deformed body and its stress, and of its temperature and heat flux."""
 
 from collections.abc import Mapping
 from math import floor, log10
@@ -14,7 +14,7 @@ from matplotlib.colors import Normalize
 
 from perfora.errors import format_point
 from perfora.pictures.headings import DOTS_PER_INCH, FAINT, HEADING_INCHES, INK, picture, shortened
-from perfora.pictures.scenes import Scene, outer_surface, read_body, read_stress, render
+from perfora.pictures.scenes import THERMAL, Scene, outer_surface, read_body, read_stress, render
 from perfora.pictures.surface_stress import with_surface_stress
 from perfora.pictures.views import edges, facing, thinnest, view_of, without_corner
 from perfora.runtime.arrays import Floats
@@ -39,6 +39,30 @@ def draw_fields(report: Mapping[str, Any], folder: Path) -> None:
     _compose(scene, folder / "deformed.png", f"Displacement{subject}", warning + note)
     scene, note = _stressed(body, case, report.get("order", 1), folder / "solution.xdmf")
     _compose(scene, folder / "stress.png", f"Von Mises stress{subject}", warning + note)
+
+
+def draw_temperature(conduction: Mapping[str, Any], folder: Path) -> None:
+    """Draw temperature.png and heat_flux.png."""
+    body = read_body(folder / "solution.xdmf", arrays=THERMAL)
+    if not body.n_cells:
+        return
+    warning = "" if conduction["converged"] else "NOT CONVERGED. "
+    body.cell_data["flux"] = flux = np.linalg.norm(body["heat_flux"], axis=1)
+    surface, toward, whole, cut = outer_surface(body), None, None, ""
+    if len(conduction["max_flux_at"]) == 3:
+        toward = facing(thinnest(body), 1)
+        if (opened := without_corner(body, np.array(body.center), np.ones(3))).n_cells:
+            surface, whole, cut = outer_surface(opened), edges(body), " A corner is cut away."
+
+    low, high = float(body["temperature"].min()), float(body["temperature"].max())
+    limits = (low, high) if high - low > 1e-9 * abs(high) else (low - 1, high + 1)
+    scene = Scene(surface, "temperature", colormaps["plasma"], limits, toward, whole)
+    note = f"{warning}From {low:.5g} to {high:.5g}.{cut}"
+    _compose(scene, folder / "temperature.png", "Temperature", note)
+    top = float(np.quantile(flux, 1 - _SATURATED)) or 1
+    scene = Scene(surface, "flux", colormaps["turbo"], (0, top), toward, whole)
+    note = f"{warning}Highest in a cell: {flux.max():.4g}.{cut}"
+    _compose(scene, folder / "heat_flux.png", "Heat flux", note)
 
 
 def magnification(largest: float, diagonal: float) -> float:

@@ -10,6 +10,8 @@ from matplotlib.colors import Colormap
 
 from perfora.runtime.arrays import Floats
 
+MECHANICAL, THERMAL = ("displacement", "von_mises"), ("temperature", "heat_flux")
+
 _OUTLINE = "#b8c1cb"
 _MARGIN = 1.03
 _OVERSAMPLING = 2  # Smooths the edges on any driver, whether or not it can antialias.
@@ -43,8 +45,10 @@ class Scene:
         return axes, seen.min(axis=0), seen.max(axis=0)
 
 
-def read_body(path: Path, names: Sequence[str] = ()) -> pyvista.UnstructuredGrid:
-    """The grid of an XDMF file, with the displacement and von Mises stress of the fields named.
+def read_body(
+    path: Path, names: Sequence[str] = (), arrays: tuple[str, str] = MECHANICAL
+) -> pyvista.UnstructuredGrid:
+    """The grid of an XDMF file, with one array of the nodes and one of the cells for each name.
 
     With no names, those of the first field.
     """
@@ -54,8 +58,8 @@ def read_body(path: Path, names: Sequence[str] = ()) -> pyvista.UnstructuredGrid
     reader.disable_all_point_arrays()
     reader.disable_all_cell_arrays()
     for suffix in [f" ({name})" for name in names] or [""]:
-        reader.enable_point_array(f"displacement{suffix}")
-        reader.enable_cell_array(f"von_mises{suffix}")
+        reader.enable_point_array(arrays[0] + suffix)
+        reader.enable_cell_array(arrays[1] + suffix)
     return pyvista.UnstructuredGrid(reader.read())
 
 

@@ -13,7 +13,7 @@ class Mark:
         faces: (faces, corners), the segments or triangles that it covers, as rows of the points.
         anchors: (n, d), a few places spread over it.
         forces: (n, d), a load's value at each anchor; None for a support.
-        warm: whether it is a temperature, which has no direction.
+        warm: whether it is a temperature or an entry of conduction, which has no direction.
     """
 
     label: str

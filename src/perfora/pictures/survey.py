@@ -8,7 +8,7 @@ import numpy as np
 
 from perfora.case import Case
 from perfora.case.keyed import KeyedLoad, evaluate_at, keyed_loads
-from perfora.case.schema import Load, Selector
+from perfora.case.schema import HeatCondition, Load, Selector
 from perfora.case.selectors import terms_of
 from perfora.fem.constraints import Constraint
 from perfora.geometry.mesh.blocks import BlockMesh
@@ -45,6 +45,11 @@ def gather_sketch(solid: Solid, case: Case) -> Sketch | None:
             picks.append((_filled, solid.selection.cells(load.region or "all", key)))
         else:
             picks.append((_pressed, solid.selection.facets(load.at, key)))
+    for entry in (case.conduction or ())[:_MOST_MARKS]:
+        if entry.at is None:
+            picks.append((_filled, solid.selection.cells(entry.region or "all", "conduction")))
+        else:
+            picks.append((_held, solid.selection.nodes(entry.at, "conduction")))
     with team.together():
         mine = [
             (
@@ -84,17 +89,25 @@ def _joined(blocks: list[tuple], case: Case, loads: list[KeyedLoad], distinct: i
     for support, parts in zip(constraints_of(supports), covers, strict=False):
         cover = joined(parts, _ANCHORS_ON_BOUNDARY[d])
         marks.append(Mark(_support_label(support), cover.faces, cover.places))
-    for term, parts in zip(loads, covers[len(supports) :], strict=True):
+    for term, parts in zip(loads, covers[len(supports) :], strict=False):
         cover = joined(parts, (_ANCHORS_ON_BOUNDARY if term.load.at else _ANCHORS_INSIDE)[d])
         everywhere = term.load.at is None and term.load.region is None
         faces = cover.faces[:0] if everywhere else cover.faces
         warm = term.load.temperature is not None
-        marks.append(Mark(_load_label(term), faces, cover.places, _forces(term, cover), warm))
+        marks.append(
+            Mark(_label(term.key, term.load), faces, cover.places, _forces(term, cover), warm)
+        )
+    heat = case.conduction or ()
+    for index, (entry, parts) in enumerate(zip(heat, covers[len(marks) :], strict=False)):
+        cover = joined(parts, (_ANCHORS_INSIDE if entry.at is None else _ANCHORS_ON_BOUNDARY)[d])
+        faces = cover.faces[:0] if entry.at is None and entry.region is None else cover.faces
+        label = _label(f"conduction[{index}]", entry)
+        marks.append(Mark(label, faces, cover.places, cover.normals, warm=True))
 
     size = " × ".join(f"{length:.4g}" for length in np.ptp(points, axis=0))
     remark = "Each load has its own scale." if marks else "The case has no supports or loads."
     note = f"Size {size}. {remark}"
-    if omitted := len(case.supports) + distinct - len(marks):
+    if omitted := len(case.supports) + distinct + len(heat) - len(marks):
         note += f" {omitted} more supports and loads are not drawn."
     triangles = np.concatenate([own + start for own, start in zip(surfaces, starts, strict=True)])
     return Sketch(points, triangles, marks, note)
@@ -156,15 +169,14 @@ def _support_label(support: Constraint) -> str:
     return f"{support.name}: {', '.join(held)}"
 
 
-def _load_label(term: KeyedLoad) -> str:
-    load = term.load
+def _label(place: str, load: Load | HeatCondition) -> str:
     values = [
         f"{key} {_written(value)}"
         for key, value in load
         if value is not None and key not in ("at", "region")
     ]
     places = [_place(word, at) for word, at in (("at", load.at), ("in", load.region)) if at]
-    return f"{term.key}: {' '.join(values + places)}"
+    return f"{place}: {' '.join(values + places)}"
 
 
 def _place(word: str, selector: Selector) -> str:

@@ -7,12 +7,12 @@ import numpy as np
 
 from perfora.case.schema import Case, Geometry, Support
 from perfora.case.selectors import SIDES, distinct_names
+from perfora.fem.selection import Selection
 from perfora.geometry.mesh.blocks import BlockMesh
 from perfora.geometry.mesh.hull import Hull
 from perfora.geometry.mesh.local_mesh import LocalMesh
 from perfora.geometry.mesh.shape import excess_volume, facet_areas
 from perfora.geometry.mesh.topology import Topology, topology_of
-from perfora.physics.problem.solid import Solid
 from perfora.runtime.arrays import Floats
 from perfora.runtime.remembering import remembered
 
@@ -42,18 +42,18 @@ class Measures:
         return {key: value for key, value in asdict(self).items() if key != "surface"}
 
 
-def measure(solid: Solid, case: Case) -> Measures:
+def measure(local_mesh: LocalMesh, case: Case) -> Measures:
     """It also warns of what looks wrong. Collective."""
-    local_mesh, team, d = solid.local_mesh, solid.team, solid.grid.dimension
+    grid, team, d = local_mesh.grid, local_mesh.team, local_mesh.grid.dimension
     geometry = case.geometry
     areas = {mesh: facet_areas(mesh) for mesh in local_mesh.meshes}
     own = {
         mesh: [mesh.volumes().sum(), areas[mesh].sum(), *_holes(mesh)] for mesh in local_mesh.meshes
     }
     sums = np.reshape([own[block.mesh] for block in local_mesh.blocks], (-1, 4 + d))
-    sums[:, 3] += np.sum(sums[:, 4:] * (local_mesh.corners - solid.grid.centre), axis=1)
+    sums[:, 3] += np.sum(sums[:, 4:] * (local_mesh.corners - grid.centre), axis=1)
     volume, surface, excess, enclosed = team.reduce(sums[:, :4].sum(axis=0)).tolist()
-    meshed = float(solid.grid.extent.prod()) - volume if geometry.box else enclosed
+    meshed = float(grid.extent.prod()) - volume if geometry.box else enclosed
     if geometry.lattice:  # Its voids are not what was asked for: the solid is.
         if abs(off := excess / (volume - excess)) > _HOLES_OFF:
             team.notice(
@@ -67,25 +67,25 @@ def measure(solid: Solid, case: Case) -> Measures:
             "raise geometry.order, or ask for an accuracy."
         )
 
-    sizes = np.zeros(len(case.supports))
+    sizes, selection = np.zeros(len(case.supports)), Selection(local_mesh)
     for index, support in enumerate(case.supports):
-        picked = solid.selection.nodes(support.at, f"supports[{index}].at")
+        picked = selection.nodes(support.at, f"supports[{index}].at")
         for block, nodes in zip(local_mesh.blocks, picked, strict=True):
             if len(nodes):
                 sizes[index] += areas[block.mesh] @ np.isin(block.mesh.facets, nodes).all(axis=1)
     sizes = team.reduce(sizes)
     for index, (support, size) in enumerate(zip(case.supports, sizes, strict=True)):
-        if doubt := _doubt(support, size, volume, solid.grid.extent):
+        if reason := _why_too_small(support, size, volume, grid.extent):
             team.notice(
                 f"Warning: supports[{index}] is small: its {'area' if d == 3 else 'length'} is "
-                f"{size:.4g}, {doubt}. See what it holds with 'perfora check --picture FILE.png'."
+                f"{size:.4g}, {reason}. See what it holds with 'perfora check --picture FILE.png'."
             )
     named = dict(zip(distinct_names(case.supports), sizes.tolist(), strict=True))
     topology = topology_of(local_mesh)
     holes, cavities = (topology.cavities, None) if d == 2 else (topology.tunnels, topology.cavities)
     whole, name = _whole(local_mesh, geometry, volume, topology)
     porosity = max(0.0, round(1 - volume / whole, 12))
-    size = solid.grid.extent.tolist()
+    size = grid.extent.tolist()
     return Measures(size, volume, surface, holes, cavities, porosity, name, named)
 
 
@@ -114,7 +114,7 @@ def _holes(mesh: BlockMesh) -> list[float]:
     return [excess_volume(mesh, rows), np.sum(normals * points), *normals.sum(axis=(0, 1))]
 
 
-def _doubt(support: Support, size: float, volume: float, extent: Floats) -> str | None:
+def _why_too_small(support: Support, size: float, volume: float, extent: Floats) -> str | None:
     """Why a support seems too small. One on points or lines alone has no size, and is meant."""
     axes = [axis for axis, pair in enumerate(SIDES) if str(support.at).casefold() in pair]
     if axes and axes[0] < len(extent):

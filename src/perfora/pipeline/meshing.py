@@ -1,6 +1,6 @@
-"""From a case to this rank's share of its fine mesh, and the mistakes that only a mesh shows."""
+"""From a case to this rank's part of its fine mesh, and the mistakes that only a mesh shows."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from perfora.errors import InputError, Mistakes
 from perfora.fem.constraints import find_held
 from perfora.fem.fitting.requirements import fitted
 from perfora.fem.selection import Selection, require_picks
+from perfora.fem.springs import Springs
 from perfora.geometry.mesh.blocks import Body
 from perfora.geometry.mesh.local_mesh import LocalMesh
 from perfora.geometry.mesh.orders import lowered
@@ -16,13 +17,15 @@ from perfora.geometry.refine.curving import curved
 from perfora.geometry.sources.body import can_refine, open_body
 from perfora.parallel.grid import Grid
 from perfora.parallel.team import Team
+from perfora.physics.conduction import conditions as heat
+from perfora.physics.conduction.physics import Conduction
 from perfora.physics.elasticity.conditions import constraints_of, elastic_loads
 from perfora.physics.elasticity.free_motions import REFUSALS, unheld
 from perfora.physics.elasticity.physics import Elasticity
 from perfora.physics.problem.pins import free_motions, pinned
 from perfora.physics.problem.probes import Probe
 from perfora.physics.problem.solid import Solid
-from perfora.physics.problem.stability import without_islands
+from perfora.physics.problem.stability import require_held, without_islands
 from perfora.planning.choice import cheaper_basis, needs_condensing
 from perfora.planning.defaults import first_order, with_basis, with_defaults
 from perfora.planning.plan import Plan, make_plan
@@ -78,16 +81,29 @@ def mesh_case(
     selection = Selection(local_mesh)
     require_picks(selection, case)
     if not case.is_a_sample:
-        physics = Elasticity(case.material, plan.grid.dimension)
-        held = find_held(selection, constraints_of(case.supports), physics.components)
-        if (advice := _without_supports(case)) and (
-            free := free_motions(local_mesh, physics, held)
-        ).size:
-            raise InputError(f"{unheld(free, local_mesh.grid)} {advice}")
-        local_mesh = without_islands(
-            local_mesh, physics, held, case.geometry, REFUSALS, not case.load_cases
-        )
+        local_mesh = _HELD_PART[case.physics](case, selection)
     return curved(local_mesh, plan.order, case.periodic, mend=refines)
+
+
+def _supported_part(case: Case, selection: Selection) -> LocalMesh:
+    local_mesh = selection.local_mesh
+    physics = Elasticity(case.material, local_mesh.grid.dimension)
+    held = find_held(selection, constraints_of(case.supports), physics.components)
+    advice = _without_supports(case)
+    if advice and (free := free_motions(local_mesh, physics, held)).size:
+        raise InputError(f"{unheld(free, local_mesh.grid)} {advice}")
+    return without_islands(local_mesh, physics, held, case.geometry, REFUSALS, not case.load_cases)
+
+
+def _part_with_a_level(case: Case, selection: Selection) -> LocalMesh:
+    local_mesh, entries = selection.local_mesh, case.conduction or ()
+    physics = Conduction(case.material, local_mesh.grid.dimension)
+    fixed = find_held(selection, heat.fixed_temperatures(entries), physics.components)
+    held = Springs(selection, heat.films(entries)).anchored(fixed)
+    return without_islands(local_mesh, physics, held, case.geometry, heat.REFUSALS)
+
+
+_HELD_PART = {"elasticity": _supported_part, "conduction": _part_with_a_level}
 
 
 def _without_supports(case: Case) -> str | None:
@@ -99,11 +115,11 @@ def _without_supports(case: Case) -> str | None:
 
 def as_sample(case: Case) -> Case:
     """The case without its other questions, so that its mesh keeps every piece."""
-    others = dict.fromkeys(["loads", "cases", "vibration"])
+    others = dict.fromkeys(["loads", "cases", "conduction", "vibration"])
     return case.model_copy(update=others | {"supports": (), "probes": {}, "reference": False})
 
 
-def solid_of(case: Case, local_mesh: LocalMesh) -> Solid:
+def elastic_solid(case: Case, local_mesh: LocalMesh) -> Solid:
     """The body on its supports, and on pins if those leave it free to vibrate. Collective."""
     physics, supports = (
         Elasticity(case.material, local_mesh.grid.dimension),
@@ -115,17 +131,34 @@ def solid_of(case: Case, local_mesh: LocalMesh) -> Solid:
     return Solid(local_mesh, physics, supports, held)
 
 
-def inspect_case(case: Case, solid: Solid) -> dict[str, Probe]:
-    """Place the probes, and raise one InputError for all the mistakes that remain. Collective."""
-    probes, mistakes = {}, Mistakes()
+def conducting_solid(case: Case, local_mesh: LocalMesh) -> Solid:
+    """The body with its fixed temperatures and its films. Collective."""
+    physics, entries = Conduction(case.material, local_mesh.grid.dimension), case.conduction or ()
+    solid = Solid(local_mesh, physics, heat.fixed_temperatures(entries), None, heat.films(entries))
+    if case.physics != "conduction":  # The supports chose the pieces, and the loads need them all.
+        require_held(local_mesh, physics, solid.springs.anchored(solid.held), heat.REFUSALS)
+    return solid
+
+
+def inspect_case(case: Case, solids: Mapping[str, Solid]) -> dict[str, dict[str, Probe]]:
+    """Place the probes, and raise one InputError for all the mistakes that remain. Collective.
+
+    The solids and their probes go by the name of their physics.
+    """
+    mistakes, leading = Mistakes(), solids[case.physics]
     with mistakes.noting():
-        require_picks(solid.selection, case)
-        elastic_loads(solid, case.load_cases).check()
+        require_picks(leading.selection, case)
+        if case.load_cases:
+            elastic_loads(solids["elasticity"], case.load_cases).check()
+        if case.conduction:
+            heat.heat_loads(solids["conduction"], case.conduction).check()
+    probes: dict[str, dict[str, Probe]] = {physics: {} for physics in solids}
     for name, point in case.probes.items():
         with mistakes.noting():
-            probes[name] = Probe(solid, name, np.array(point))
-    shown = solid.local_mesh.cells_within(case.output.region) if case.output.region else None
-    if shown is not None and not solid.team.reduce(sum(int(cells.any()) for cells in shown)):
+            for physics, solid in solids.items():
+                probes[physics][name] = Probe(solid, name, np.array(point))
+    shown = leading.local_mesh.cells_within(case.output.region) if case.output.region else None
+    if shown is not None and not leading.team.reduce(sum(int(cells.any()) for cells in shown)):
         mistakes.lines.append(
             "output.region: it holds no cell. Move it onto the body, or widen it."
         )

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
@@ -20,7 +20,7 @@ from perfora.physics.problem.solid import Solid
 from perfora.pipeline.measures import Measures
 from perfora.pipeline.meshing import chosen_basis, inspect_case
 from perfora.pipeline.stage_cache import Job, Stage
-from perfora.pipeline.stages import BASIS, BODY, FUNCTIONS, MEASURES, SMOOTHED, SOLID, identity
+from perfora.pipeline.stages import BODY, MEASURES, BasisStages, identity, stages_for
 from perfora.planning.defaults import with_defaults
 from perfora.runtime.stack import PETSc
 
@@ -32,7 +32,9 @@ class Offline:
     Attributes:
         case: with its defaults, and what ``auto`` chose.
         job: with the case as it was asked for, and the record of each stage.
+        solid, probes, references, stages: those of the physics that leads.
         facts: the keys of results.json that describe the model.
+        others: the same for each further physics, by its name.
     """
 
     case: Case
@@ -42,15 +44,23 @@ class Offline:
     probes: Mapping[str, Probe]
     facts: Mapping[str, Any]
     references: References
+    stages: BasisStages
+    others: Mapping[str, "Offline"] = field(default_factory=dict)
 
     @property
     def basis(self) -> Basis:
         """A case that `is_a_sample` has none: each boundary of the sample needs its own."""
-        return self.job.get(basis_stage(self.job.case))
+        return self.job.get(self.stages.basis(self.job.case))
 
+    @property
+    def conduction(self) -> "Offline":
+        """The same body with the solid, the probes and the basis of ``conduction``."""
+        other = self.others.get("conduction")
+        return replace(other, job=self.job) if other else self
 
-def basis_stage(case: Case) -> Stage[Any]:
-    return SMOOTHED if case.multiscale.basis == "smoothed" else BASIS
+    def timed(self, stopwatch: Stopwatch) -> "Offline":
+        """With further work counted by this stopwatch."""
+        return replace(self, job=replace(self.job, stopwatch=stopwatch))
 
 
 def begin(case: Case, team: Team, earlier: Offline | None = None) -> Job:
@@ -67,33 +77,49 @@ def begin(case: Case, team: Team, earlier: Offline | None = None) -> Job:
 def build(job: Job, earlier: Offline | None = None, saved: bool = False) -> Offline:
     """Run the stages that the job still lacks, for a basis that may be `saved`. Collective."""
     job = replace(job, case=chosen_basis(job.case, partial(job.get, BODY), saved))
-    last: Stage[Any] = SOLID if job.case.is_a_sample else basis_stage(job.case)
+    stages = stages_for(job.case)
+    leading = stages[job.case.physics]
+    last: Stage[Any] = leading.solid if job.case.is_a_sample else leading.basis(job.case)
     with settings(job.case):
-        solid = job.get(SOLID)
+        solids = {physics: job.get(own.solid) for physics, own in stages.items()}
         with job.stopwatch.stage("offline"):
-            probes = inspect_case(job.case, solid)
+            probes = inspect_case(job.case, solids)
         measures, basis = job.get(MEASURES), job.get(last)
+        for own in list(stages.values())[1:]:
+            job.get(own.basis(job.case))
+    solid = solids[job.case.physics]
     case = with_defaults(job.case, solid.grid.counts)
-    if case.multiscale.layers == "auto" and last is BASIS:
-        layers = tuple(job.get(FUNCTIONS).layers.tolist())
+    if case.multiscale.layers == "auto" and last is leading.cem:
+        layers = tuple(job.get(leading.functions).layers.tolist())
         chosen = case.multiscale.model_copy(update={"layers": layers})
         case = case.model_copy(update={"multiscale": chosen})
     notices = job.stage_cache[last].notices + job.stage_cache[MEASURES].notices
+    is_plane = solid.grid.dimension == 2 and case.material[0].is_elastic
     facts = {
-        "unknowns": solid.grid.dimension * solid.local_mesh.node_count,
+        "unknowns": solid.unknowns,
         "blocks": int(job.team.reduce(len(solid.local_mesh.blocks))),
         "order": solid.local_mesh.element.order,
         **measures.facts(),
-        "plane": case.material[0].plane if solid.grid.dimension == 2 else None,
+        "plane": case.material[0].plane if is_plane else None,
         "notices": job.team.comm.bcast(list(dict.fromkeys(notices))),
-        "multiscale": {"basis": case.multiscale.basis, **({} if last is SOLID else basis.facts())},
+        "multiscale": {
+            "basis": case.multiscale.basis,
+            **({} if case.is_a_sample else basis.facts()),
+        },
     }
-    references = References(
-        (case.geometry, job.files, case.material, case.supports),
-        earlier.references if earlier else None,
-    )
     done = replace(job, offered={}, offered_for={}, stage_cache=job.finish(case))
-    return Offline(case, done, solid, measures, probes, facts, references)
+
+    def offline(physics: str, before: Offline | None) -> Offline:
+        subject = physics, case.geometry, job.files, case.material, case.supports, job.anchors
+        references = References(subject, before.references if before else None)
+        parts = solids[physics], measures, probes[physics], facts, references, stages[physics]
+        return Offline(case, done, *parts)
+
+    others = {
+        physics: offline(physics, earlier.others.get(physics) if earlier else None)
+        for physics in list(stages)[1:]
+    }
+    return replace(offline(case.physics, earlier), others=others)
 
 
 @contextmanager

@@ -6,6 +6,7 @@ from operator import attrgetter
 from typing import Any
 
 from perfora.case import Case
+from perfora.case.conduction import anchors
 from perfora.fem.fitting.requirements import MeshRequirements
 from perfora.parallel.meters import Stopwatch
 from perfora.parallel.team import Team
@@ -67,6 +68,11 @@ class Job:
         return MeshRequirements.of(self.case) if self.case.accuracy else None
 
     @property
+    def anchors(self) -> tuple:
+        """The temperatures and films that decide which pieces of the mesh are kept."""
+        return anchors(self.case.conduction or ()) if self.case.physics == "conduction" else ()
+
+    @property
     def large_blocks(self) -> bool:
         """Whether the grid is chosen for the smoothed basis."""
         return (self.case.multiscale.basis, self.case.multiscale.blocks) == ("smoothed", "auto")
@@ -101,9 +107,9 @@ class Job:
         stage_cache = {
             stage: cached for stage, cached in self.offered.items() if self._suits(stage)
         }
-        twin = replace(self, case=filled)
+        same = replace(self, case=filled)
         return {
-            stage: replace(cached, stamps=(self._stamp(stage), twin._stamp(stage)))
+            stage: replace(cached, stamps=(self._stamp(stage), same._stamp(stage)))
             for stage, cached in (stage_cache | self.stage_cache).items()
         }
 

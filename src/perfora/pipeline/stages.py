@@ -1,6 +1,8 @@
 """The stages from a case to its basis, and what each depends on."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -28,7 +30,13 @@ from perfora.physics.problem.forms import forms
 from perfora.physics.problem.solid import Solid
 from perfora.pipeline.early_refusal import require_plausible
 from perfora.pipeline.measures import Measures, measure
-from perfora.pipeline.meshing import mesh_case, open_case, plan_case, solid_of
+from perfora.pipeline.meshing import (
+    conducting_solid,
+    elastic_solid,
+    mesh_case,
+    open_case,
+    plan_case,
+)
 from perfora.pipeline.stage_cache import Job, Stage
 from perfora.planning.defaults import with_defaults
 from perfora.planning.indices import require_countable
@@ -65,21 +73,17 @@ def identity(job: Job, counts: Counts) -> dict[str, Any]:
     return settings_of(with_defaults(job.case, counts)) | job.files
 
 
-def _solid(job: Job, local_mesh: LocalMesh) -> Solid:
-    return solid_of(job.case, local_mesh)
+def _measure(job: Job, local_mesh: LocalMesh) -> Measures:
+    return measure(local_mesh, job.case)
 
 
-def _measure(job: Job, solid: Solid) -> Measures:
-    return measure(solid, job.case)
-
-
-def _condense(job: Job, solid: Solid) -> Condensation:
+def _condense(physics: str, job: Job, solid: Solid) -> Condensation:
     team, auxiliary = job.team, Auxiliary.of(_filled(job, solid.grid).multiscale)
     marks = {
         block_class: solid.digest(block_class, auxiliary, job.case.petsc)
         for block_class in solid.block_classes
     }
-    earlier = job.outdated(CONDENSED)
+    earlier = job.outdated(STAGES[physics].condensed)
     known = {int(earlier.marks[n]): block for n, block in earlier.blocks.items()} if earlier else {}
     with team.together():
         if team.rank == 0:  # The others then find the forms in the cache.
@@ -112,7 +116,7 @@ def _skeleton(job: Job, solid: Solid, condensed: Condensation) -> Skeleton:
     return Skeleton(solid, condensed.blocks, depth)
 
 
-def _functions(job: Job, condensed: Condensation, skeleton: Skeleton) -> Functions:
+def _functions(physics: str, job: Job, condensed: Condensation, skeleton: Skeleton) -> Functions:
     grid = skeleton.grid
     settings = _filled(job, grid).multiscale
     constrained = settings.basis == "constrained"
@@ -126,7 +130,7 @@ def _functions(job: Job, condensed: Condensation, skeleton: Skeleton) -> Functio
     marks = set_names(
         np.column_stack([condensed.marks, np.full(grid.size, digest(recipe, grid.shape))])
     )
-    functions, earlier = Functions(layers, marks, {}), job.outdated(FUNCTIONS)
+    functions, earlier = Functions(layers, marks, {}), job.outdated(STAGES[physics].functions)
     known = functions.unchanged(earlier, skeleton) if earlier else {}
     return replace(functions, solutions=solve_patches(skeleton, layers, recipe, known))
 
@@ -144,26 +148,52 @@ def _filled(job: Job, grid: Grid) -> Case:
 
 
 _SHAPE = "case.geometry", "files", "requirements", "case.periodic", "case.margins"
-# The supports decide the islands.
-_MESH = (
-    *_SHAPE,
-    "case.multiscale.blocks",
-    "large_blocks",
-    "case.supports",
-    "case.is_a_sample",
-    "revision",
-)
-_SOLID = *_MESH, "case.material"
-_MODES = *_SOLID, "case.petsc", *(f"case.multiscale.{k}" for k in ("modes", "threshold", "penalty"))
-_FUNCTIONS = *_MODES, "case.multiscale"
+_ISLANDS = "case.supports", "anchors", "case.is_a_sample"
+_MESH = *_SHAPE, *_ISLANDS, "case.multiscale.blocks", "large_blocks", "revision"
+_AUXILIARY = "case.multiscale.modes", "case.multiscale.threshold", "case.multiscale.penalty"
 _HALO = "case.multiscale.layers", "case.online.enrichment_layers"
 
 BODY = Stage(_open, (), _SHAPE, "mesh")
 MESH = Stage(_mesh, (BODY,), _MESH, "mesh")
-SOLID = Stage(_solid, (MESH,), _SOLID, "offline")
-MEASURES = Stage(_measure, (SOLID,), _MESH, "offline")
-CONDENSED = Stage(_condense, (SOLID,), _MODES, "offline")
-SKELETON = Stage(_skeleton, (SOLID, CONDENSED), (*_MODES, *_HALO), "offline")
-FUNCTIONS = Stage(_functions, (CONDENSED, SKELETON), _FUNCTIONS, "offline")
-BASIS = Stage(_basis, (SOLID, SKELETON, FUNCTIONS), (*_FUNCTIONS, *_HALO), "offline")
-SMOOTHED = Stage(_smoothed, (SOLID,), (*_SOLID, "case.petsc"), "offline")
+MEASURES = Stage(_measure, (MESH,), _MESH, "offline")
+
+
+class BasisStages:
+    """The stages from the mesh to a basis. They are the same for any physics, but for the first.
+
+    Args:
+        pose: gives the solid of a case on a mesh.
+        conditions: what that depends on, beyond the mesh and the materials.
+    """
+
+    def __init__(
+        self, physics: str, pose: Callable[[Case, LocalMesh], Solid], *conditions: str
+    ) -> None:
+        body = *_MESH, "case.material", "case.physics", *conditions
+        modes = *body, "case.petsc", *_AUXILIARY
+        functions = *modes, "case.multiscale"
+        self.pose, clock = pose, "offline"
+        self.solid = solid = Stage(lambda job, mesh: pose(job.case, mesh), (MESH,), body, clock)
+        self.condensed = Stage(partial(_condense, physics), (solid,), modes, clock)
+        self.skeleton = Stage(_skeleton, (solid, self.condensed), (*modes, *_HALO), clock)
+        needs: tuple[Stage, ...] = self.condensed, self.skeleton
+        self.functions = Stage(partial(_functions, physics), needs, functions, clock)
+        needs = solid, self.skeleton, self.functions
+        self.cem = Stage(_basis, needs, (*functions, *_HALO), clock)
+        self.smoothed = Stage(_smoothed, (solid,), (*body, "case.petsc"), clock)
+
+    def basis(self, case: Case) -> Stage[Any]:
+        """The last stage, for a case that has chosen its basis."""
+        return self.smoothed if case.multiscale.basis == "smoothed" else self.cem
+
+
+STAGES: dict[str, BasisStages] = {
+    "elasticity": BasisStages("elasticity", elastic_solid),
+    "conduction": BasisStages("conduction", conducting_solid, "case.conduction"),
+}
+
+
+def stages_for(case: Case) -> dict[str, BasisStages]:
+    """Those of each physics that is solved on the whole body, with the leading one first."""
+    used = [case.physics, "conduction"] if case.conduction else [case.physics]
+    return {physics: STAGES[physics] for physics in used}

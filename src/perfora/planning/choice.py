@@ -3,7 +3,7 @@
 from perfora.case import Case
 from perfora.geometry.mesh.blocks import Body
 from perfora.multiscale.modal.search import shapes_held
-from perfora.planning.defaults import first_order
+from perfora.planning.defaults import first_order, leading_physics
 
 # Microseconds on one core for each unknown, by dimension: to build a basis, and for each load.
 _CONDENSED = {2: (12.0, 0.6), 3: (350.0, 15.0)}
@@ -29,16 +29,24 @@ def cheaper_basis(case: Case, body: Body, saved: bool) -> str:
         return "relaxed" if d == 2 else "smoothed"
     if case.geometry.lattice:  # Its blocks are whole cells, far too large to condense.
         return "smoothed"
-    loads = len(case.load_cases) * (10 if saved else 1) + (3 * d - 3) * bool(case.effective)
+    physics = leading_physics(case, d)
+    loads = (len(case.load_cases) or int(bool(case.conduction))) * (10 if saved else 1)
+    loads += len(physics.unit_gradients) if case.effective else 0
     loads += round(_FOR_A_MODE * shapes_held(case.vibration.modes)) if case.vibration else 0
     build, each = _CONDENSED[d]
     if case.effective:  # Each set of held unknowns needs a basis of its own.
         build *= (2 * d - 2 if case.effective.boundary == "mixed" else 1) + (not case.is_a_sample)
     condensed = build * (_REPEATED[d] if body.periods.any() else 1) + each * loads
     build, each = _SMOOTHED[d]
-    # Smoothing converges more slowly on cells of a higher order, and as ν nears a half.
+    unknowns = physics.components * order**d * body.nodes
+    gain = (condensed - build - each * _slowness(case, order) * loads) * 1e-6 * unknowns
+    return "smoothed" if gain > _WORTH_IT else "relaxed"
+
+
+def _slowness(case: Case, order: int) -> float:
+    """Smoothing converges more slowly on cells of a higher order, and as ν nears a half."""
+    if case.physics == "conduction":
+        return order**2
     stiffest = max(lam / mu for lam, mu in (material.lame() for material in case.material))
     slowness: float = order**2 * (1 if case.plane == "stress" else max(stiffest / 2, 1) ** 0.5)
-    slowness *= _WITH_FIBRES if any(material.orthotropy for material in case.material) else 1
-    gain = (condensed - build - each * slowness * loads) * 1e-6 * d * order**d * body.nodes
-    return "smoothed" if gain > _WORTH_IT else "relaxed"
+    return slowness * (_WITH_FIBRES if any(own.orthotropy for own in case.material) else 1)

@@ -1,12 +1,23 @@
 """The defaults that depend on the geometry, or on each other."""
 
+from collections.abc import Callable
+
 from perfora.case import Case
 from perfora.geometry.sources.body import can_refine
 from perfora.parallel.grid import Counts
+from perfora.physics.conduction.physics import Conduction
+from perfora.physics.elasticity.physics import Elasticity
+from perfora.physics.protocol import Physics
 
-DEFAULT_MODES = {2: 4, 3: 6}
+DEFAULT_MODES = {"elasticity": {2: 4, 3: 6}, "conduction": {2: 3, 3: 4}}
 DEFAULT_THRESHOLD, AUTO_THRESHOLD = 0.1, 0.5
+_LAWS: dict[str, Callable[..., Physics]] = {"elasticity": Elasticity, "conduction": Conduction}
 HIGHEST_ORDER = {2: 3, 3: 3}
+
+
+def leading_physics(case: Case, dimension: int) -> Physics:
+    """The one that `Case.physics` names, with the case's materials."""
+    return _LAWS[case.physics](case.material, dimension)
 
 
 def first_order(case: Case, dimension: int) -> int:
@@ -27,9 +38,9 @@ def with_defaults(case: Case, counts: Counts) -> Case:
     shape = "auto" if any(count % 1 for count in counts) else tuple(map(int, counts))
     modes, threshold = settings.modes, 0.0
     if modes is None:
-        modes, threshold = DEFAULT_MODES[d], DEFAULT_THRESHOLD
+        modes, threshold = DEFAULT_MODES[case.physics][d], DEFAULT_THRESHOLD
     elif modes == "auto":
-        modes, threshold = 3 * d - 3, AUTO_THRESHOLD
+        modes, threshold = leading_physics(case, d).null_dimension, AUTO_THRESHOLD
     filled = {
         "blocks": shape,
         "modes": modes,

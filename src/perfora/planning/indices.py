@@ -18,7 +18,8 @@ _IN_A_COARSE_UNKNOWN = 20  # Fine unknowns under the smoothed basis, at the leas
 def require_countable(plan: Plan, case: Case, ranks: int) -> None:
     """Refuse a run whose indices would overflow. The case has its defaults."""
     d, petscs = plan.grid.dimension, int(np.iinfo(PETSc.IntType).max)
-    row, unknowns = d * _NEIGHBOURS[d] * plan.order ** (d - 1), d * float(plan.nodes.sum())
+    c = plan.components
+    row, unknowns = c * _NEIGHBOURS[d] * plan.order ** (d - 1), c * float(plan.nodes.sum())
     if plan.smoothed:
         coarse, coarse_row = unknowns / _IN_A_COARSE_UNKNOWN, 3**d * d * (d + 1) / 2
     else:
@@ -27,7 +28,7 @@ def require_countable(plan: Plan, case: Case, ranks: int) -> None:
         coarse_row = functions * prod(min(4 * layers + 2, count) for count in plan.grid.shape)
     wide = "a PETSc with 64-bit indices"
     counts = [
-        ("entries in a block's matrix", d * plan.nodes.max() * row, _OURS, "more blocks"),
+        ("entries in a block's matrix", c * plan.nodes.max() * row, _OURS, "more blocks"),
         ("coarse unknowns", coarse, _OURS, "a coarser mesh or fewer blocks"),
         ("coarse entries on a rank", coarse * coarse_row / ranks, _OURS, "more ranks"),
         ("unknowns on a rank", unknowns / ranks, _OURS, "more ranks"),

@@ -4,6 +4,7 @@ The constants are fitted to measured peaks. ``make benchmark ARGS=memory`` print
 """
 
 from collections import Counter
+from dataclasses import replace
 from math import prod
 
 import numpy as np
@@ -16,6 +17,7 @@ from perfora.multiscale.cem.hat_multigrid import is_worth_it
 from perfora.multiscale.modal.search import shapes_held
 from perfora.parallel.meters import machine_memory
 from perfora.parallel.team import Team
+from perfora.planning.defaults import leading_physics
 from perfora.planning.plan import Plan
 
 _BYTES_AT_START = 330e6  # On each rank: the libraries and the compiled code.
@@ -74,11 +76,11 @@ def keeps_field(case: Case, unknowns: float, estimated: bool) -> bool:
 
 def layers_and_functions(plan: Plan, case: Case) -> tuple[float, float]:
     """About how many of each a block has in the paper's bases."""
-    d, settings = plan.grid.dimension, case.multiscale
+    c, settings = plan.components, case.multiscale
     layers = 3 if settings.layers == "auto" else float(np.mean(settings.layers or 1))
     # A block has no more modes than unknowns, however many are asked for.
-    modes = min(float(settings.modes or 0), d * plan.nodes.max())
-    return layers, modes + d if settings.stabilize else modes
+    modes = min(float(settings.modes or 0), c * plan.nodes.max())
+    return layers, modes + c if settings.stabilize else modes
 
 
 def memory_needed(plan: Plan, case: Case, ranks: int) -> float:
@@ -94,14 +96,22 @@ def resident_memory(plan: Plan, case: Case, ranks: int) -> float:
     """The part of `memory_needed` that holds the program, the basis, the loads and their fields."""
     unknowns = _stored_unknowns(plan, case)
     together, each = load_batch(case, unknowns / ranks, plan.interface.sum() / 2 / ranks)
-    on_each_rank = _BYTES_AT_START + each * min(together, len(case.load_cases))
-    basis = _for_smoothed(plan, case, ranks) if plan.smoothed else _for_condensed(plan, case, ranks)
+    on_each_rank = _BYTES_AT_START + each * min(together, _right_hand_sides(case))
+    for_basis = _for_smoothed if plan.smoothed else _for_condensed
+    basis = for_basis(plan, case, ranks)
+    if case.conduction and case.physics != "conduction":  # It has a basis of its own.
+        basis += for_basis(replace(plan, components=1), case, ranks)
     return ranks * on_each_rank + basis + _for_fields(plan, case)
+
+
+def _right_hand_sides(case: Case) -> int:
+    """Those that the basis of the leading physics is asked for, beside ``effective``."""
+    return len(case.load_cases) or (1 if case.conduction else 0)
 
 
 def _stored_unknowns(plan: Plan, case: Case) -> float:
     """The length of a vector, in which each block has its own copy of a shared node."""
-    unknowns = plan.grid.dimension * float(plan.nodes.sum())
+    unknowns = plan.components * float(plan.nodes.sum())
     if case.geometry.lattice:  # Its census counts the seams between the cells of a block too.
         return min(unknowns, _LATTICE_SEAMS * plan.unknowns)
     return unknowns
@@ -109,14 +119,15 @@ def _stored_unknowns(plan: Plan, case: Case) -> float:
 
 def _for_condensed(plan: Plan, case: Case, ranks: int) -> float:
     d, (layers, functions) = plan.grid.dimension, layers_and_functions(plan, case)
-    unknowns, blocks, interface = d * plan.nodes, np.count_nonzero(plan.nodes), plan.interface
+    c, blocks, interface = plan.components, np.count_nonzero(plan.nodes), plan.interface
+    unknowns = c * plan.nodes
 
     def near(reach: float) -> float:
         return prod(min(2 * reach + 1, count) for count in plan.grid.shape)
 
     fill = 5 * np.log2(unknowns + 1) if d == 2 else 7 * unknowns ** (1 / 3)
     block = unknowns * (fill + 20) + interface**2 * (1 if ranks == 1 else d / 2)
-    columns = functions + d * 2**d + (interface if keeps_responses(d, layers) else 0)
+    columns = functions + c * 2**d + (interface if keeps_responses(d, layers) else 0)
     patch = 0.35 * near(layers) * interface * columns
     slabs = ranks * interface.max() ** 2 * (20 if d == 2 else 40)
     offline = plan.new_block @ block + plan.new_patch @ patch + slabs
@@ -146,7 +157,7 @@ def _for_matrices(plan: Plan, ranks: int) -> float:
     d, filled = plan.grid.dimension, plan.nodes[plan.nodes > 0]
     places = prod(min(count, 3) for count in plan.grid.shape) * (2 + ranks) / 3
     distinct = float(plan.new_block @ plan.nodes + (places - 1) * filled.mean())
-    return _MATRIX_BYTES[d][plan.order - 1] * d * min(distinct, float(filled.sum()))
+    return _MATRIX_BYTES[d][plan.order - 1] * plan.components * min(distinct, float(filled.sum()))
 
 
 def _for_questions(plan: Plan, case: Case, ranks: int) -> float:
@@ -155,7 +166,7 @@ def _for_questions(plan: Plan, case: Case, ranks: int) -> float:
         return 0
     d, unknowns = plan.grid.dimension, _stored_unknowns(plan, case)
     modes = case.vibration.modes if case.vibration else 0
-    strains = 3 * d - 3 if case.effective else 0
+    strains = len(leading_physics(case, d).unit_gradients) if case.effective else 0
     together, each = load_batch(case, unknowns / ranks, plan.interface.sum() / 2 / ranks)
     vectors = max(_MODAL_VECTORS * shapes_held(modes) if modes else 0, 3 * strains)
     if case.output.fields:
@@ -173,13 +184,13 @@ def _for_estimator(plan: Plan, case: Case) -> float:
 
 def _for_fields(plan: Plan, case: Case) -> float:
     """The kept displacements, the reference solve, and the numbers of the nodes that are shown."""
-    d, nodes, cases = plan.grid.dimension, float(plan.nodes.sum()), len(case.load_cases)
+    d, nodes, cases = plan.grid.dimension, float(plan.nodes.sum()), _right_hand_sides(case)
     numbers = cases * nodes if keeps_field(case, plan.unknowns, False) else 0
     if case.reference:
         numbers += (_REFERENCE_NUMBERS[d] + (cases if case.output.fields else 0)) * nodes
     if case.output.fields:
         numbers += plan.nodes_within(case.output.region)
-    return 8 * d * numbers
+    return 8 * plan.components * numbers
 
 
 def available_memory(team: Team) -> int:

@@ -14,7 +14,7 @@ from perfora.geometry.mesh.local_mesh import LocalMesh, Region
 from perfora.parallel.grid import Counts, Grid, partition
 from perfora.parallel.team import Team
 from perfora.planning.candidates import MOST_BLOCKS, candidates, may_overhang
-from perfora.planning.defaults import first_order
+from perfora.planning.defaults import first_order, leading_physics
 from perfora.runtime.arrays import Floats, Ints
 
 _MANY_NODES = 20_000_000  # From here on, a census of every candidate takes too long.
@@ -27,6 +27,7 @@ class Plan:
 
     Attributes:
         unknowns: of the whole mesh.
+        components: the unknowns at a node, in the physics that leads.
         nodes: of each block, those that it shares included.
         new_block, new_patch: one over the number of blocks that equal each, or its patch.
     """
@@ -38,6 +39,7 @@ class Plan:
     new_patch: Floats
     order: int
     smoothed: bool
+    components: int
 
     @classmethod
     def of(cls, body: Body, counts: Counts, case: Case, team: Team) -> "Plan":
@@ -69,13 +71,19 @@ class Plan:
         patches = convolve(marks.reshape(shape, order="F"), weights, mode="constant").ravel("F")
         new = _rarity(labels) * (nodes > 0), _rarity(patches) * (nodes > 0)
         smoothed = case.multiscale.basis == "smoothed"
-        return cls(grid, d * order**d * total, nodes, *new, order, smoothed)
+        c = leading_physics(case, d).components
+        return cls(grid, c * order**d * total, nodes, *new, order, smoothed, c)
 
     @property
     def interface(self) -> Floats:
         """About how many unknowns each block shares with others."""
         d, cut = self.grid.dimension, np.minimum(np.subtract(self.grid.shape, 1), 2).mean() / 2
-        return cut * (8 * self.nodes**0.5 if d == 2 else 17 * self.nodes ** (2 / 3))
+        return (
+            cut
+            * self.components
+            / d
+            * (8 * self.nodes**0.5 if d == 2 else 17 * self.nodes ** (2 / 3))
+        )
 
     @property
     def work(self) -> Floats:
@@ -83,7 +91,11 @@ class Plan:
         if self.smoothed:
             d = self.grid.dimension
             meshing = (5e-3 + 2.5e-5 * self.nodes) * (1 if d == 2 else 3.5) / self.order**d
-            return self.new_block * meshing + 1e-3 * (self.nodes > 0) + 4e-6 * d * self.nodes
+            return (
+                self.new_block * meshing
+                + 1e-3 * (self.nodes > 0)
+                + 4e-6 * self.components * self.nodes
+            )
         if self.grid.dimension == 2:
             block = 4e-3 * self.order + 8e-6 * self.nodes**1.1
             patch = 1.5e-3 + 6e-10 * self.interface**3
@@ -115,7 +127,7 @@ class Plan:
         """The start of a message about its size."""
         key = "multiscale.blocks" if case.geometry.mesh else "geometry.mesh_size"
         # Tiles that outnumber the nodes asked for decide the size of the mesh.
-        if prod(case.geometry.tiles or ()) * self.grid.dimension > self.unknowns:
+        if prod(case.geometry.tiles or ()) * self.components > self.unknowns:
             key = "geometry.tiles"
         return f"{key}: about {self.unknowns:,} unknowns in {self.grid.size:,} blocks"
 

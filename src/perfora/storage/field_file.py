@@ -7,13 +7,13 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from perfora.analysis.static import Fields
+from perfora.analysis.conduction import FIELD
+from perfora.analysis.records import Fields
 from perfora.geometry.mesh.elements import Element
 from perfora.geometry.mesh.local_mesh import LocalMesh, Region
 from perfora.physics.elasticity.stress import von_mises
 from perfora.physics.problem.peaks import cell_fluxes
-from perfora.physics.problem.solid import Solid
-from perfora.runtime.arrays import Floats, Ints
+from perfora.runtime.arrays import Floats, Ints, Mask
 from perfora.storage.files import writing
 from perfora.storage.shared_file import SharedFile
 
@@ -32,16 +32,16 @@ def write_xdmf(
     path: Path,
     shown: Path,
     local_mesh: LocalMesh,
-    solid: Solid | None = None,
     cases: Mapping[str, Fields] | None = None,
+    temperatures: Mapping[str, Fields] | None = None,
     region: Region | None = None,
 ) -> None:
-    """Write `path` and the HDF5 file beside it; without `cases`, the mesh alone. Collective.
+    """Write `path` and the HDF5 file beside it; without fields, the mesh alone. Collective.
 
     Args:
         shown: the name that `path` will have in the end, for messages.
     """
-    d, cases = local_mesh.grid.dimension, cases or {}
+    cases, temperatures = cases or {}, temperatures or {}
     cells = local_mesh.cells_within(region)
     shown_blocks = [place for place, chosen in enumerate(cells) if chosen.any()]
     used = [np.broadcast_to(False, len(block.mesh.points)) for block in local_mesh.blocks]
@@ -55,7 +55,7 @@ def write_xdmf(
         "Cell": len(pieces) * sum(int(cells[place].sum()) for place in shown_blocks),
     }
 
-    attributes = list(_attributes(cases))
+    attributes = [*_attributes(cases), *_thermal_attributes(temperatures)]
     layout = {
         "points": (counts["Node"], (3,), np.float64),
         "cells": (counts["Cell"], (local_mesh.element.corners,), np.int64),
@@ -71,35 +71,21 @@ def write_xdmf(
         data,
         shown.with_suffix(".h5"),
         layout,
-        {"content": FIELDS if cases else MESH, "format": 1},
+        {"content": FIELDS if cases or temperatures else MESH, "format": 1},
     )
-
-    def spatial(vectors: Floats) -> Floats:
-        return np.pad(vectors, ((0, 0), (0, 3 - d))) if d < 3 else vectors
 
     with file.filling():
         for place in local_mesh.team.each("Writing fields", shown_blocks):
             block, own, chosen = local_mesh.blocks[place], owned[place], cells[place]
-            file.append("points", spatial(local_mesh.corners[place] + block.mesh.points[own]))
+            file.append("points", _spatial(local_mesh.corners[place] + block.mesh.points[own]))
             file.append("cells", numbers[place][block.mesh.cells[chosen][:, pieces]])
             file.append("block", np.full(len(pieces) * np.count_nonzero(chosen), block.number))
             for count, fields in enumerate(cases.values()):
-                assert solid is not None
-                index, i = solid.homes[place]
-                displacement = fields.displacement[index][:, i].reshape(-1, d)
-                thermal_strain = fields.thermal_loads.on(place) if fields.thermal_loads else None
-                stress = cell_fluxes(
-                    solid, solid.batches[index].block_class, displacement, thermal_strain
-                )
-                stress[fields.idle.get(block.number, [])] = 0
-                stress = stress[chosen]
-                file.append(f"cases/{count}/displacement", spatial(displacement[own]))
-                file.append(f"cases/{count}/stress", stress)
-                file.append(f"cases/{count}/von_mises", von_mises(stress))
-                if fields.reference is not None:
-                    reference = fields.reference[index][:, i].reshape(-1, d)[own]
-                    file.append(f"cases/{count}/reference", spatial(reference))
-                    file.append(f"cases/{count}/error", spatial(displacement[own] - reference))
+                for name, values in _mechanical(fields, place, own, chosen).items():
+                    file.append(f"cases/{count}/{name}", values)
+            for count, fields in enumerate(temperatures.values()):
+                for name, values in _thermal(fields, place, own, chosen).items():
+                    file.append(f"temperatures/{count}/{name}", values)
 
     def describe() -> None:
         shapes = {name: (file.totals[name], *row) for name, (_, row, _) in layout.items()}
@@ -107,6 +93,40 @@ def write_xdmf(
             path.write_bytes(_description(data.name, local_mesh.element, shapes, attributes))
 
     local_mesh.team.on_root(describe)
+
+
+def _spatial(vectors: Floats) -> Floats:
+    d = vectors.shape[1]
+    return np.pad(vectors, ((0, 0), (0, 3 - d))) if d < 3 else vectors
+
+
+def _values_and_fluxes(fields: Fields, place: int) -> tuple[Floats, Floats]:
+    """At all nodes of one of the rank's blocks, and in all pieces of its cells."""
+    solid, nodal = fields.solid, fields.nodal(place)
+    initial = fields.strains.on(place) if fields.strains else None
+    fluxes = cell_fluxes(solid, solid.batches[solid.homes[place][0]].block_class, nodal, initial)
+    fluxes[fields.idle.get(solid.local_mesh.blocks[place].number, [])] = 0
+    return nodal, fluxes
+
+
+def _mechanical(fields: Fields, place: int, nodes: Mask, cells: Mask) -> dict[str, Floats]:
+    """The datasets of a displacement, at some nodes and cells of a block."""
+    nodal, fluxes = _values_and_fluxes(fields, place)
+    own, stress = _spatial(nodal[nodes]), fluxes[cells]
+    arrays = {"displacement": own, "stress": stress, "von_mises": von_mises(stress)}
+    if fields.reference is not None:
+        reference = _spatial(fields.nodal(place, reference=True)[nodes])
+        arrays |= {"reference": reference, "error": own - reference}
+    return arrays
+
+
+def _thermal(fields: Fields, place: int, nodes: Mask, cells: Mask) -> dict[str, Floats]:
+    """The same for a temperature."""
+    nodal, fluxes = _values_and_fluxes(fields, place)
+    arrays = {"temperature": nodal[nodes, 0], "heat_flux": fluxes[cells].reshape(-1, 3)}
+    if fields.reference is not None:
+        arrays["temperature_error"] = (nodal - fields.nodal(place, reference=True))[nodes, 0]
+    return arrays
 
 
 def drawn_pieces(element: Element) -> Ints:
@@ -128,6 +148,19 @@ def _attributes(cases: Mapping[str, Fields]) -> Iterator[_Attribute]:
                 yield _Attribute(name, f"cases/0/{name}", center, width)
             if len(cases) > 1 or case == "mode 1":
                 yield _Attribute(f"{name} ({case})", f"cases/{count}/{name}", center, width)
+
+
+def _thermal_attributes(temperatures: Mapping[str, Fields]) -> Iterator[_Attribute]:
+    """The first has the plain names. Those of unit gradients have their own."""
+    for count, (field, fields) in enumerate(temperatures.items()):
+        kinds = [("temperature", "Node", 1), ("heat_flux", "Cell", 3)]
+        if fields.reference is not None:
+            kinds.append(("temperature_error", "Node", 1))
+        for name, center, width in kinds:
+            if count == 0:
+                yield _Attribute(name, f"temperatures/0/{name}", center, width)
+            if field != FIELD:
+                yield _Attribute(f"{name} ({field})", f"temperatures/{count}/{name}", center, width)
 
 
 def _description(

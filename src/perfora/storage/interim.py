@@ -4,7 +4,7 @@ import json
 from contextlib import suppress
 from dataclasses import replace
 
-from perfora.analysis.static import Solution
+from perfora.analysis.records import Solution
 from perfora.errors import PerforaError
 from perfora.storage.folder import PREVIOUS, Folder
 from perfora.storage.result import write_report, write_result
@@ -34,7 +34,7 @@ class InterimResults:
         except PerforaError as error:
             # The disk may still have room for the numbers, and later for the last mesh's fields.
             team.progress.say(f"Warning: this mesh's fields are not kept. {error}")
-            write_result(replace(solution, fields={}), self._folder, notice)
+            write_result(replace(solution, fields={}, temperatures={}), self._folder, notice)
         self._may_amend = True
 
     def hand_over(self) -> None:

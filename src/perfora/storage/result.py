@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from perfora.analysis.large_displacements import beyond_linear_theory
-from perfora.analysis.static import Solution
+from perfora.analysis.records import Solution
 from perfora.case import dump_case
 from perfora.parallel.meters import peak_memory
 from perfora.runtime.stack import versions
@@ -39,9 +39,9 @@ def report(solution: Solution) -> dict[str, Any]:
         "interrupted": False,
         "versions": versions(),
         **offline.facts,
-        "multiscale": offline.facts["multiscale"] | solution.facts,
+        "multiscale": {**offline.facts["multiscale"], **solution.facts},
         "notices": list(dict.fromkeys(notices)),
-        "refinement": solution.rounds,
+        "refinement": list(solution.rounds),
         "ranks": team.size,
         "peak_memory_mb": round(sum(rank["peak_memory_mb"] for rank in ranks), 1),
         "seconds": {stage: round(value, 4) for stage, value in seconds.items()},
@@ -57,7 +57,7 @@ def is_converged(report: Mapping[str, Any]) -> bool:
 
 
 def _answers(report: Mapping[str, Any]) -> list[dict[str, Any]]:
-    others = (report[key] for key in ("vibration", "effective") if key in report)
+    others = (report[key] for key in ("conduction", "vibration", "effective") if key in report)
     return [*report["cases"].values(), *others]
 
 
@@ -70,9 +70,11 @@ def write_result(solution: Solution, folder: Folder, interruption: str = "") -> 
     solid, region = solution.offline.solid, solution.case.output.region
     with folder.staging() as staging:
         with solution.stopwatch.stage("output"):
-            if solution.fields:
+            if solution.fields or solution.temperatures:
                 path, shown = staging / "solution.xdmf", folder.path / "solution.xdmf"
-                write_xdmf(path, shown, solid.local_mesh, solid, solution.fields, region)
+                write_xdmf(
+                    path, shown, solid.local_mesh, solution.fields, solution.temperatures, region
+                )
         contents = report(solution)
         if interruption:
             contents |= {"interrupted": True, "notices": [*contents["notices"], interruption]}

@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from perfora.analysis.adaptivity import OnMesh, refitted
+from perfora.analysis.records import Solution
 from perfora.analysis.solve import solve
-from perfora.analysis.static import Solution
 from perfora.case import Case, check_dimension
 from perfora.case.identity import require_match
 from perfora.errors import InputError
@@ -17,7 +17,7 @@ from perfora.parallel.grid import partition
 from perfora.parallel.team import Team
 from perfora.pipeline.offline import Offline, begin, build
 from perfora.pipeline.stage_cache import Job
-from perfora.pipeline.stages import CONDENSED, FUNCTIONS, MESH, identity
+from perfora.pipeline.stages import MESH, STAGES, identity
 from perfora.planning.choice import needs_condensing
 from perfora.planning.defaults import with_basis
 from perfora.planning.memory import require_room
@@ -58,13 +58,16 @@ def load_or_build(
 
 
 def save(offline: Offline, file: Path, replace: bool) -> None:
-    """Without `replace`, a file that has appeared meanwhile stays. Collective."""
+    """The mesh, and the basis of the physics that leads. Collective.
+
+    Without `replace`, a file that has appeared meanwhile stays.
+    """
     job, computed = offline.job, None
     require_shared(file.parent, file, job.team)
     settings = identity(job, offline.solid.grid.counts)
     # The smoothed basis is made again faster than it is read, and a sample has several bases.
     if offline.case.multiscale.basis != "smoothed" and not offline.case.is_a_sample:
-        computed = job.get(CONDENSED), job.get(FUNCTIONS)
+        computed = job.get(offline.stages.condensed), job.get(offline.stages.functions)
         settings["chosen_layers"] = computed[1].layers.tolist()
     notices = job.team.comm.bcast(list(job.stage_cache[MESH].notices))
     write_basis(file, job.get(MESH), computed, settings, notices, replace)
@@ -115,6 +118,7 @@ def _offer(job: Job, file: Path, header: Header, suits: bool) -> None:
     job.offer(MESH, LocalMesh(team, grid, owners, own), header.notices, suits)
     if header.marks == []:  # It holds the mesh alone.
         return
-    job.offer(CONDENSED, Condensation(condensed, marks[0]), header.notices, suits)
+    stages = STAGES[job.case.physics]
+    job.offer(stages.condensed, Condensation(condensed, marks[0]), header.notices, suits)
     functions = Functions(header.on_grid(header.layers, 1), marks[1], solutions)
-    job.offer(FUNCTIONS, functions, header.notices, suits)
+    job.offer(stages.functions, functions, header.notices, suits)

@@ -61,7 +61,8 @@ def _costliest_first(job: Job) -> tuple:
     """Sorts by what is dearest to change, so that it changes least often."""
     case, settings = job.case, job.case.multiscale
     spectral = settings.modes, settings.threshold, settings.penalty, case.petsc
-    parts = case.geometry, case.supports, case.material, settings.blocks, spectral, settings
+    body = case.geometry, case.supports, case.conduction, case.material
+    parts = *body, settings.blocks, spectral, settings
     # A basis with the deep halo of enrichment serves the other online methods too.
     depth = 0 if case.online.method != "enrich" else case.online.layers
     shallowness = -float("inf") if depth == "auto" else -depth

@@ -14,7 +14,10 @@ STEP, LOAD_CASE = "step", "load case"
 _OF_THE_SOLVER = (STEP, "multiscale.", "online.")  # The errors are the solver's, and fall by these.
 _USUAL_ANSWERS = (
     *(f"frequency.{number}" for number in range(1, 10)),
+    "max_temperature",
+    "min_temperature",
     "solid_fraction",
+    *(f"conductivity.{axis}{axis}" for axis in "xyz"),
     *(f"young.{axis}" for axis in "xyz"),
     "poisson.xy",
     "shear.xy",
@@ -77,7 +80,7 @@ def position(line: Line, against: str) -> Any:
 
 
 def _lines(table: Table, row: Row, record: Record, several: bool) -> Iterator[Line]:
-    for name, answer in record["cases"].items() or [(None, None)]:
+    for name, answer in record["cases"].items() or [(None, record.get("conduction"))]:
         steps = range(len(answer["history"]) if answer else 1)
         for step in steps if table.keys.steps else steps[-1:]:
             labels = {**row.labels, **({LOAD_CASE: name} if several else {})}
@@ -93,7 +96,8 @@ def _columns(table: Table, lines: Sequence[Line]) -> list[str]:
     errors = [name for name in ERRORS if any(line.values[name] is not None for line in lines)]
     online = "estimate" in errors and not table.keys.steps
     usual = ["dimension", *["steps"] * online, *(errors or ["strain_energy"])]
-    usual *= any(row.case.load_cases for row in table.rows)
+    if not any(row.case.load_cases for row in table.rows):
+        usual = [name for name in usual if name != "strain_energy"] if errors else []
     known = {name for line in lines for name, value in line.values.items() if value is not None}
     usual += [name for name in _USUAL_ANSWERS if name in known]
     missed = any(line.values["converged"] is False for line in lines)

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from perfora.case import Case
+from perfora.case.selectors import distinct_names
 from perfora.physics.elasticity.materials import STRAINS
 from perfora.storage.result import is_converged
 
@@ -39,10 +40,15 @@ QUANTITIES = {
     "mesh_error": Quantity("Mesh error", ".2e"),
     "peak": Quantity("Peak", ".5g"),
     "peak_error": Quantity("Peak's error", ".1e"),
+    "max_temperature": Quantity("Max temperature", ".6g"),
+    "min_temperature": Quantity("Min temperature", ".6g"),
+    "max_flux": Quantity("Max heat flux", ".5g"),
+    "temperature_error": Quantity("Temperature's error", ".1e"),
     "volume": Quantity("Volume", ".7g"),
     "solid_fraction": Quantity("Solid fraction", ".4g"),
     "frequency_error": Quantity("Frequencies' error", ".1e"),
     "stiffness_error": Quantity("Stiffness's error", ".1e"),
+    "conductivity_error": Quantity("Conductivity's error", ".1e"),
     "unknowns": Quantity("Unknowns"),
     "H": Quantity("H", ".4g", "$H$"),
     "spectral_gap": Quantity("Λ", ".3g", r"$\Lambda$"),
@@ -54,8 +60,8 @@ QUANTITIES = {
     **{f"seconds_{stage}": Quantity(f"{stage.title()} (s)", ".2f") for stage in STAGES},
 }
 
-NEEDED_KEYS = {"frequency": "vibration"} | dict.fromkeys(
-    ("young", "poisson", "shear", "stiffness"), "effective"
+NEEDED_KEYS = {"frequency": "vibration", "heat_flows": "conduction"} | dict.fromkeys(
+    ("young", "poisson", "shear", "stiffness", "expansion", "conductivity"), "effective"
 )
 """The key that a case must have for each family of quantities."""
 
@@ -66,6 +72,8 @@ _FAMILIES = {
     "poisson": ("ν", r"\nu"),
     "shear": ("G", "G"),
     "stiffness": ("C", "C"),
+    "expansion": ("α", r"\alpha"),
+    "conductivity": ("k", "k"),
 }
 _READINGS = ("ux", "uy", "uz", "von_mises")
 
@@ -75,7 +83,9 @@ def quantity(name: str) -> Quantity:
     if family in _FAMILIES:
         letter, symbol = _FAMILIES[family]
         return Quantity(f"{letter} {part}", ".5g", f"${symbol}_{{{part}}}$")
-    return QUANTITIES.get(name) or Quantity(name.removeprefix("probes."), ".5g")
+    return QUANTITIES.get(name) or Quantity(
+        name.removeprefix("probes.").replace("heat_flows.", "Heat: "), ".5g"
+    )
 
 
 def names_for(case: Case) -> list[str]:
@@ -83,13 +93,23 @@ def names_for(case: Case) -> list[str]:
     names = [*QUANTITIES, *(f"probes.{name}.{part}" for name in case.probes for part in _READINGS)]
     if case.vibration:
         names += [f"frequency.{i + 1}" for i in range(case.vibration.modes)]
+    if case.conduction:
+        names += [f"heat_flows.{name}" for name in distinct_names(case.conduction)]
+        names += [
+            f"probes.{name}.{part}" for name in case.probes for part in ("temperature", "flux")
+        ]
     if case.effective:
-        names += _constants(len(case.geometry.box or "xyz"))
+        d = len(case.geometry.box or "xyz")
+        names += _constants(d) if case.material[0].is_elastic else []
+        if case.material[0].is_elastic and all(m.expansion is not None for m in case.material):
+            names += [f"expansion.{strain}" for strain in STRAINS[d]]
+        names += _conductivities(d) if case.material[0].conductivity else []
     return names
 
 
 def twin_of(name: str) -> str:
-    """The entry across the stiffness's diagonal, which has the same value. Others have no twin."""
+    """The entry across a matrix's diagonal, which has the same value. Others have no twin."""
+    name = re.sub(r"^conductivity\.(.)(.)$", r"conductivity.\2\1", name)
     return re.sub(r"^stiffness\.(..)(..)$", r"stiffness.\2\1", name)
 
 
@@ -127,6 +147,11 @@ def measured(record: Mapping[str, Any], load_case: str | None, step: int) -> dic
             parts = dict(zip(_READINGS, probe["displacement"], strict=False))
             parts["von_mises"] = probe["von_mises"]
             readings |= {f"probes.{name}.{part}": value for part, value in parts.items()}
+    if not answer and (conduction := record.get("conduction")):
+        known |= {name: conduction["history"][step][name] for name in _OF_STEPS}
+        if step < len(conduction["history"]) - 1:
+            return {name: known.get(name) for name in QUANTITIES}
+        known["steps"] = step
     if not answer or "steps" in known:
         known["converged"] = is_converged({**record, "cases": {"": answer} if answer else {}})
         readings |= _of_the_body(record)
@@ -139,12 +164,31 @@ def _of_the_body(record: Mapping[str, Any]) -> dict[str, Any]:
     if vibration := record.get("vibration"):
         values |= {f"frequency.{i + 1}": f for i, f in enumerate(vibration["frequencies"])}
         values["frequency_error"] = max(vibration["mesh_errors"] or [None])
-    if effective := record.get("effective"):
+    if conduction := record.get("conduction"):
+        values |= {
+            key: conduction[key] for key in ("max_temperature", "min_temperature", "max_flux")
+        }
+        values["temperature_error"] = conduction["mesh_error"]
+        values |= {f"heat_flows.{name}": flow for name, flow in conduction["heat_flows"].items()}
+        for name, probe in conduction["probes"].items():
+            values[f"probes.{name}.temperature"] = probe["temperature"]
+            values[f"probes.{name}.flux"] = float(np.linalg.norm(probe["flux"]))
+    if not (effective := record.get("effective")):
+        return values
+    values["solid_fraction"] = effective["solid_fraction"]
+    if conductivity := effective.get("conductivity"):
+        entries = np.array(conductivity)[np.triu_indices(len(conductivity))].tolist()
+        values |= dict(zip(_conductivities(len(conductivity)), entries, strict=True))
+        values["conductivity_error"] = max(effective["conductivity_mesh_errors"] or [None])
+    if expansion := effective.get("expansion"):
+        values |= {
+            f"expansion.{n}": v for n, v in zip(effective["history"], expansion, strict=True)
+        }
+    if effective["stiffness"]:
         matrix = np.array(effective["stiffness"])
         parts = [effective[key] for key in ("young", "poisson", "shear")]
         numbers = np.hstack([*parts, matrix[np.triu_indices(len(matrix))]]).tolist()
         values |= dict(zip(_constants(len(effective["young"])), numbers, strict=True))
-        values["solid_fraction"] = effective["solid_fraction"]
         values["stiffness_error"] = max(effective["mesh_errors"] or [None])
     return values
 
@@ -158,3 +202,8 @@ def _constants(dimension: int) -> list[str]:
         *(f"{key}.{plane}" for key in ("poisson", "shear") for plane in planes),
         *(f"stiffness.{row}{column}" for row, column in entries),
     ]
+
+
+def _conductivities(dimension: int) -> list[str]:
+    pairs = combinations_with_replacement("xyz"[:dimension], 2)
+    return [f"conductivity.{row}{column}" for row, column in pairs]

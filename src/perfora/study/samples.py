@@ -4,13 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from perfora.analysis.static import Solution
+from perfora.analysis.records import Solution
 from perfora.case.keyed import evaluate_at
 from perfora.geometry.mesh.blocks import BlockMesh
 from perfora.multiscale.cem.condense import Auxiliary, analyse
 from perfora.physics.problem.solid import Solid
 from perfora.pipeline.offline import Offline
-from perfora.pipeline.stages import BASIS, FUNCTIONS
 from perfora.runtime.arrays import Floats
 from perfora.study.store import Sample
 
@@ -32,7 +31,7 @@ def take_sample(picture: str, solution: Solution) -> Sample:
             return frame | _decay(offline)
         case "solutions":
             fields = next(iter(solution.fields.values()))
-            extra = _nodal(solid, displacement=fields.displacement)
+            extra = _nodal(solid, displacement=fields.values)
             extra |= _nodal(solid, reference=fields.reference) if fields.reference else {}
         case "sources":
             extra = _sources(offline)
@@ -42,7 +41,7 @@ def take_sample(picture: str, solution: Solution) -> Sample:
                 step[numbers] = True
             extra = {"marked": marked}
         case "layers":
-            extra = {"layers": offline.job.get(FUNCTIONS).layers}
+            extra = {"layers": offline.job.get(offline.stages.functions).layers}
         case _:
             extra = {}
     return frame | _mesh(solid) | extra
@@ -134,7 +133,7 @@ def _modes(offline: Offline) -> dict[str, np.ndarray]:
 
 def _decay(offline: Offline) -> dict[str, np.ndarray]:
     """The basis function of a block's first mode."""
-    solid, space = offline.solid, offline.job.get(BASIS)
+    solid, space = offline.solid, offline.job.get(offline.stages.cem)
     number = _chosen_block(solid)
     first = [family.slots[0] for family in space.families if family.anchor == number]
     coefficients = np.isin(space.coarse.slots, first).astype(float)[:, None]

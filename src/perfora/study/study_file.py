@@ -138,7 +138,7 @@ def _mistakes(table: Table) -> Iterator[Mistake]:
         if key is not None and key not in varied:
             advice = did_you_mean(key, varied) or " Name a key of rows or sweep."
             yield Mistake((role,), f"'{key}' does not vary in this table.{advice}")
-    if keys.steps and not all(case.load_cases for case in cases):
+    if keys.steps and not all(case.load_cases or case.conduction for case in cases):
         yield Mistake(("steps",), "shows those of load cases, and a row has none. Remove it.")
     if keys.against and keys.against == keys.across:
         yield Mistake(("across",), "is the same key as against. Change one of the two.")

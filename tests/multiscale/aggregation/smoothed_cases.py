@@ -6,12 +6,12 @@ import numpy as np
 from mpi4py import MPI
 from support import make_case
 
-from perfora.analysis.static import solve_static
+from perfora.analysis.questions import answer
 from perfora.multiscale.aggregation.smoothed_basis import SmoothedBasis
 from perfora.parallel.team import Team
 from perfora.physics.problem.reference import References
 from perfora.pipeline.offline import Offline, begin, settings
-from perfora.pipeline.stages import MEASURES, SMOOTHED, SOLID
+from perfora.pipeline.stages import MEASURES, STAGES
 from perfora.planning.defaults import with_basis
 
 CLAMP_3D = [{"at": "left", "displacement": [0, 0, 0]}]
@@ -30,17 +30,17 @@ PUSHED = [{"at": "left", "displacement": [0, 0]}, {"at": "right", "ux": "0.01 * 
 
 def offline(width=None, sweeps=1, **changes):
     case = with_basis(make_case(**changes), "smoothed")
-    job = begin(case, Team(MPI.COMM_WORLD))
+    job, stages = begin(case, Team(MPI.COMM_WORLD)), STAGES[case.physics]
     with settings(case):
-        solid = job.get(SOLID)
-        job.offer(SMOOTHED, SmoothedBasis(solid, width, sweeps), ())
+        solid = job.get(stages.solid)
+        job.offer(stages.smoothed, SmoothedBasis(solid, width, sweeps), ())
     facts = {"unknowns": solid.grid.dimension * solid.local_mesh.node_count}
-    return Offline(case, job, solid, job.get(MEASURES), {}, facts, References((), None))
+    return Offline(case, job, solid, job.get(MEASURES), {}, facts, References((), None), stages)
 
 
 def results(**changes):
     model = offline(**changes)
-    return solve_static(model, model.case).cases
+    return answer(model, model.case).cases
 
 
 def result(**changes):

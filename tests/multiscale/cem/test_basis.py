@@ -67,7 +67,7 @@ def test_error_is_orthogonal_to_the_space():
     settings = {"blocks": [5, 5], "layers": 1}
     model, plain = build(settings, online={"method": "none"})
     space = model._offline.basis
-    solution = plain.assembled(model.solve()._solution.fields["default"].displacement)
+    solution = plain.assembled(model.solve()._solution.fields["default"].values)
     loads = np.zeros_like(solution)
     for batch, part in zip(
         space.skeleton.batches,

@@ -34,7 +34,7 @@ def wave_case(d, order, size, **more):
 def errors(case, a, k):
     """The true relative errors in L² and in energy, the estimate, and the number of cells."""
     result = perfora.solve(case)
-    solid, field = result._solution.offline.solid, result._solution.fields["default"].displacement
+    solid, field = result._solution.offline.solid, result._solution.fields["default"].values
     element, sums = solid.local_mesh.element, np.zeros(4)
     at, weights = element.quadrature(2 * element.order + 2)
 

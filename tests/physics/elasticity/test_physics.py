@@ -77,7 +77,7 @@ def test_manufactured_solution_converges_at_the_p1_rates(d, sizes):
         geometry = {"box": [1] * d, "mesh_size": size}
         changes = {"material": MATERIAL, "supports": supports, "loads": loads, "multiscale": None}
         model = perfora.Model(make_case(geometry=geometry, online={"tolerance": 1e-5}, **changes))
-        solid, field = model._offline.solid, model.solve()._solution.fields["default"].displacement
+        solid, field = model._offline.solid, model.solve()._solution.fields["default"].values
         squares = np.zeros(2)
         for batch, values in zip(solid.batches, field, strict=True):
             cells = batch.block_class.mesh.cells

@@ -12,7 +12,7 @@ from perfora.case import Case
 from perfora.case.breaks import may_jump
 from perfora.case.expression import unchecked
 from perfora.case.keyed import keyed_loads
-from perfora.case.schema import Selector
+from perfora.case.schema import HeatCondition, Load, Selector
 from perfora.errors import InputError
 from perfora.fem.selection import Selection
 from perfora.geometry.mesh.elements import simplex
@@ -34,9 +34,13 @@ class Varying(NamedTuple):
 
 def varying_loads(case: Case) -> list[Varying]:
     found: dict[tuple[Selector, bool], set[str]] = {}
-    for _, _, load in keyed_loads(case.load_cases):
+    given: list[tuple[Load | HeatCondition, tuple]] = [
+        (own, (own.temperature_formula, own.pressure, *(own.body or ()), *(own.traction or ())))
+        for _, _, own in keyed_loads(case.load_cases)
+    ]
+    given += [(own, (own.ambient, own.flux, own.source)) for own in case.conduction or ()]
+    for load, values in given:
         place = (load.region or "all", True) if load.at is None else (load.at, False)
-        values = load.temperature, load.pressure, *(load.body or ()), *(load.traction or ())
         for text in values:
             if isinstance(text, str) and not may_jump(text):
                 found.setdefault(place, set()).add(text)

@@ -31,8 +31,8 @@ class MeshRequirements(NamedTuple):
     def of(cls, case: Case) -> "MeshRequirements":
         asked = conditions(case)
         texts = [condition for condition, on_cells in asked if on_cells]
-        temperatures = (term.load.temperature for term in keyed_loads(case.load_cases))
-        texts += [text for text in temperatures if isinstance(text, str) and may_jump(text)]
+        temperatures = (term.load.temperature_formula for term in keyed_loads(case.load_cases))
+        texts += [text for text in temperatures if text and may_jump(text)]
         surfaces = dict.fromkeys(level for text in texts for level in breaks(text))
         return cls(case.accuracy or 1, list(surfaces), asked, varying_loads(case))
 

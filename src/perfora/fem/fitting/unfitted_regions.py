@@ -9,7 +9,8 @@ from perfora.case import Case
 from perfora.case.breaks import comparisons
 from perfora.case.expression import is_condition
 from perfora.case.keyed import keyed_loads
-from perfora.case.schema import Selector
+from perfora.case.orthotropy import as_tuple
+from perfora.case.schema import HeatCondition, Load, Selector
 from perfora.case.selectors import terms_of
 from perfora.fem.fitting.thin_regions import lost
 from perfora.fem.selection import meets
@@ -51,7 +52,8 @@ class UnfittedRegion:
 
 def conditions(case: Case) -> list[tuple[str, bool]]:
     """Each condition in a case's selectors, and whether it is on cells rather than facets."""
-    loads = [term.load for term in keyed_loads(case.load_cases)]
+    loads: list[Load | HeatCondition] = [term.load for term in keyed_loads(case.load_cases)]
+    loads += case.conduction or ()
     on_facets = _among([*(load.at for load in loads), *(s.at for s in case.supports)])
     on_cells = _among([*(load.region for load in loads), *(m.region for m in case.material)])
     return [*((text, False) for text in on_facets), *((text, True) for text in on_cells)]
@@ -94,16 +96,18 @@ def staircase_warnings(local_mesh: LocalMesh, case: Case, volume: float) -> tupl
 
 
 def _contrast(case: Case) -> float:
-    """The largest ratio of two materials' stiffnesses, or of their densities if those count."""
-    moduli = [material.lame()[1] for material in case.material]
+    """The largest ratio of two materials' stiffnesses; or conductivities or densities, if used."""
+    moduli = [material.lame()[1] for material in case.material if material.is_elastic] or [1]
+    conducting = case.material if case.conduction or case.effective else ()
+    conductivities = [max(as_tuple(m.conductivity or 1)) for m in conducting] or [1]
     densities = [material.density or 1 for material in case.material] if case.vibration else [1]
-    return max(max(own) / min(own) for own in (moduli, densities))
+    return max(max(own) / min(own) for own in (moduli, conductivities, densities))
 
 
 def _interfaces(case: Case) -> list[str]:
     """The conditions at whose ends the stress jumps: those of materials and of temperatures."""
     heating = [t.load for t in keyed_loads(case.load_cases) if t.load.temperature is not None]
-    formulas = [load.temperature for load in heating if isinstance(load.temperature, str)]
+    formulas = [load.temperature_formula for load in heating if load.temperature_formula]
     regions = [*(load.region for load in heating), *(m.region for m in case.material)]
     return _among([*regions, *(step for text in formulas for step in comparisons(text))])
 

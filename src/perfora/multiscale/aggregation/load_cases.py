@@ -1,6 +1,7 @@
 """Load cases on a smoothed basis: the first solution, and the steps that correct it."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -73,8 +74,8 @@ class SmoothedProblem:
     def field(self, state: Floats) -> Iterator[Floats]:
         return self._layout.field(state)
 
-    def part(self, state: Floats, batch: int) -> Floats:
-        return self._layout.part(state, batch)
+    def reader(self, state: Floats) -> Callable[[int], Floats]:
+        return partial(self._layout.part, state)
 
     def _reactions(self, state: Floats) -> Floats:
         """In each component, the last restraint takes what the springs and the others leave.

@@ -1,6 +1,6 @@
 """Load cases in reduced coordinates: the offline solution, and the steps that correct it."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -134,8 +134,9 @@ class CondensedProblem:
     def field(self, state: State) -> Iterator[Floats]:
         return self.basis.frames.expanding(state.vector, state.rest)
 
-    def part(self, state: State, batch: int) -> Floats:
-        return self.basis.frames.expand(state.vector, state.rest[batch], batch)
+    def reader(self, state: State) -> Callable[[int], Floats]:
+        frames = self.basis.frames
+        return lambda batch: frames.expand(state.vector, state.rest[batch], batch)
 
     def _squared_distance(self, left: Rest, right: Rest | None) -> Floats:
         """The energy of the difference of two rests, or of one alone."""

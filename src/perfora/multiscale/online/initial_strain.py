@@ -5,7 +5,7 @@ beside its whole strain could still be most of its stress. The same holds for a 
 rest is far from zero, such as a strong film.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
@@ -66,8 +66,8 @@ class StoredEnergyProblem[State]:
     def field(self, state: State) -> Iterator[Floats]:
         return self._plain.field(state)
 
-    def part(self, state: State, batch: int) -> Floats:
-        return self._plain.part(state, batch)
+    def reader(self, state: State) -> Callable[[int], Floats]:
+        return self._plain.reader(state)
 
     def _norm(self, state: State, whole: Floats, diagonal_energy: Floats) -> Floats:
         """Twice the stored energy, from that of the `whole` strain; or else the `least`."""

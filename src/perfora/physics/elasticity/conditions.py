@@ -3,10 +3,11 @@
 from collections.abc import Mapping, Sequence
 
 from perfora.case.keyed import KeyedLoad, keyed_loads
+from perfora.case.physics import SOLVED
 from perfora.case.schema import Load, Support
 from perfora.case.selectors import distinct_names
 from perfora.fem.constraints import Constraint
-from perfora.physics.elasticity.thermal_loads import ThermalLoads
+from perfora.physics.elasticity.thermal_loads import SolvedTemperature, ThermalLoads
 from perfora.physics.problem.loads import LoadTerm, LoadVectors
 from perfora.physics.problem.solid import Solid
 
@@ -20,12 +21,16 @@ def constraints_of(supports: Sequence[Support]) -> tuple[Constraint, ...]:
     return tuple(constraints)
 
 
-def elastic_loads(solid: Solid, cases: Mapping[str, Sequence[Load]]) -> LoadVectors:
-    """Collective."""
+def elastic_loads(
+    solid: Solid, cases: Mapping[str, Sequence[Load]], solved: SolvedTemperature | None = None
+) -> LoadVectors:
+    """Without the `solved` temperature, the loads that need it are left out. Collective."""
     keyed = keyed_loads(cases)
     terms = [_term(own) for own in keyed if own.load.temperature is None]
     warming = [own for own in keyed if own.load.temperature is not None]
-    thermal = ThermalLoads(solid, warming, len(cases)) if warming else None
+    if solved is None:
+        warming = [own for own in warming if own.load.temperature != SOLVED]
+    thermal = ThermalLoads(solid, warming, len(cases), solved) if warming else None
     return LoadVectors(solid, len(cases), terms, thermal)
 
 

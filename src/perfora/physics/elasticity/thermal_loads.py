@@ -1,6 +1,6 @@
 """The temperature loads of some load cases on a solid."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from copy import copy
 from functools import cache
 from zlib import crc32
@@ -10,6 +10,7 @@ import numpy as np
 from perfora.case.breaks import comparisons
 from perfora.case.expression import holds
 from perfora.case.keyed import KeyedLoad, evaluate_at
+from perfora.case.physics import SOLVED
 from perfora.case.schema import Load
 from perfora.fem.block_classes import Batch
 from perfora.geometry.mesh.blocks import BlockMesh
@@ -25,6 +26,9 @@ from perfora.runtime.arrays import Floats, Ints
 _OF_ALL, _OF_UNEVEN = 1e-3, 2e-2
 _PRIME = 2**31 - 1
 
+type SolvedTemperature = Callable[[int], Floats]
+"""Gives the temperature at each node of one of the rank's blocks, by its place."""
+
 
 class ThermalLoads:
     """The `InitialStrains` of temperatures. Making one is collective.
@@ -35,8 +39,14 @@ class ThermalLoads:
         heated: (k,), the load cases that have a temperature.
     """
 
-    def __init__(self, solid: Solid, terms: Sequence[KeyedLoad], columns: int) -> None:
-        self._solid, self._terms = solid, terms
+    def __init__(
+        self,
+        solid: Solid,
+        terms: Sequence[KeyedLoad],
+        columns: int,
+        solved: SolvedTemperature | None = None,
+    ) -> None:
+        self._solid, self._terms, self._solved = solid, terms, solved
         self.heated = np.isin(np.arange(columns), [term.column for term in terms])
         keys = {t.load.region: f"{t.key}.in" for t in terms[::-1] if t.load.region is not None}
         self._picks = {region: solid.selection.cells(region, key) for region, key in keys.items()}
@@ -100,7 +110,8 @@ class ThermalLoads:
         sums = np.zeros(len(block_class.materials), dtype=np.int64)
         for column, _, load in self._terms:
             cells = slice(None) if load.region is None else self._picks[load.region][place]
-            sums[cells] += crc32(repr((column, load.temperature)).encode()) * bool(load.temperature)
+            if load.temperature != (load.stress_free or 0):
+                sums[cells] += crc32(repr((column, load.temperature, load.stress_free)).encode())
             for step in _steps(load):
                 centres = self._solid.local_mesh.corners[place] + block_class.mesh.centres(cells)
                 sums[cells] += crc32(step.encode()) * holds(step, centres)
@@ -120,7 +131,9 @@ class ThermalLoads:
             if load.region is not None:  # A formula need not make sense outside its region.
                 picked = self._picks[load.region][place]
                 cells = picked if rows is None else np.flatnonzero(np.isin(rows, picked))
-            if isinstance(load.temperature, str):
+            if load.temperature == SOLVED:
+                rises[cells, :, column] += self._interpolated(place, mesh.element, rows)[cells]
+            elif isinstance(load.temperature, str):
                 points = (self._solid.local_mesh.corners[place] + mesh.points).T[
                     :, mesh.cells[cells]
                 ]
@@ -129,11 +142,19 @@ class ThermalLoads:
                 rises[cells, :, column] += values.reshape(-1, len(inward)) @ outward.T
             else:
                 rises[cells, :, column] += load.temperature or 0
+            rises[cells, :, column] -= load.stress_free or 0
         return rises
+
+    def _interpolated(self, place: int, element: Element, rows: Ints | None) -> Floats:
+        """(cells, nodes of `element`): the solved temperature in some `rows` of a block's cells."""
+        assert self._solved
+        own = self._solid.local_mesh.blocks[place].mesh
+        cells = own.cells if rows is None else own.cells[rows]
+        return self._solved(place)[cells] @ own.element.values(element.nodes).T
 
 
 def _steps(load: Load) -> list[str]:
-    return comparisons(load.temperature) if isinstance(load.temperature, str) else []
+    return comparisons(load.temperature_formula) if load.temperature_formula else []
 
 
 @cache

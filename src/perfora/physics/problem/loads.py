@@ -51,6 +51,9 @@ class LoadVectors:
     They come a batch at a time, as the parts of a `Field` or None for zero, so that many load
     cases on a large mesh never have to be stored. Iterate inside `Team.together`.
 
+    Args:
+        pulled: whether the springs' pull is among them.
+
     Attributes:
         thermal_loads, thermal: the initial strains and their forces, if there are any.
         initial: those forces, and the pull of the springs towards their rests. They are stored,
@@ -65,6 +68,7 @@ class LoadVectors:
         columns: int,
         terms: Sequence[LoadTerm] = (),
         thermal_loads: InitialStrains | None = None,
+        pulled: bool = True,
     ) -> None:
         self.solid, self.team, self.columns = solid, solid.team, columns
         places: dict[Selector, list[LoadTerm]] = {}
@@ -85,7 +89,7 @@ class LoadVectors:
         self.initial = self.thermal = thermal_loads.forces() if thermal_loads else None
         self.forced = np.isin(np.arange(columns), [term.column for term in terms])
         self.strained = thermal_loads.heated if thermal_loads else np.zeros(columns, dtype=bool)
-        if solid.springs and (pull := _spring_forces(solid, columns)).held.any():
+        if pulled and solid.springs and (pull := _spring_forces(solid, columns)).held.any():
             self.initial = self.thermal + pull if self.thermal else pull
             self.forced = self.strained = np.ones(columns, dtype=bool)
         self.has_surface = bool(places or self.initial)

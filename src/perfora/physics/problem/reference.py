@@ -31,7 +31,7 @@ class Reference:
         known: its `field`, if that is known already.
 
     Attributes:
-        field, displacement: the solution without the drift of the supports, and with it.
+        field, values: the solution without the drift of the supports, and with it.
     """
 
     def __init__(self, loads: LoadVectors, known: Field | None = None) -> None:
@@ -47,8 +47,8 @@ class Reference:
                 # A spring resists the null vectors, so none may be taken out.
                 self._fits[block_class] = motions, fit if block_class.springs is None else 0 * fit
         self.field = self._solve(loads.total()) if known is None else known
-        self.displacement = list(map(solid.moved, solid.batches, self.field))
-        self._norms = self._squared_norms(self.displacement, self.field)
+        self.values = list(map(solid.moved, solid.batches, self.field))
+        self._norms = self._squared_norms(self.values, self.field)
         if loads.initial:
             self._norms[1, loads.strained] = 2 * loads.stored_energies(self.field)[loads.strained]
         self.strain_energy: Floats = self._norms[1] / 2

@@ -64,6 +64,10 @@ class Solid:
         """Of the whole body. Collective."""
         return self.components * self.local_mesh.node_count
 
+    def under(self, physics: Physics) -> "Solid":
+        """A solid on the same mesh whose batches can hold fields of this physics. Collective."""
+        return self if type(physics) is type(self.physics) else Solid(self.local_mesh, physics)
+
     def matrices(self, block_class: BlockClass, weighted: bool) -> tuple[bsr_array, csr_array]:
         """A block's matrix of a, without its springs; and a mass matrix for one component, which
         is that of s if `weighted`. DOLFINx assembles them."""

@@ -52,7 +52,9 @@ def without_islands(
     loose = np.array([motions.size > 0 for motions in free])
     if moving := loose[main := int(sizes.argmax())]:
         if not may_move:
-            raise refusals.unheld(free[main], local_mesh.grid, _largest(fragments, main))
+            raise refusals.unheld(
+                free[main], local_mesh.grid, _described(fragments, main, "the largest")
+            )
         loose = np.arange(len(loose)) != main
     if not loose.any():
         return local_mesh
@@ -78,17 +80,28 @@ def without_islands(
     )
 
 
+def require_held(
+    local_mesh: LocalMesh, physics: Physics, held: Mapping[int, Ints], refusals: Refusals
+) -> None:
+    """Raise InputError unless every piece is held, on a mesh that may lose none. Collective."""
+    fragments = Fragments(local_mesh, physics)
+    free = fragments.free_motions(held)
+    if loose := [piece for piece, motions in enumerate(free) if motions.size]:
+        piece = max(loose, key=fragments.sizes.__getitem__)
+        raise refusals.unheld(free[piece], local_mesh.grid, _described(fragments, piece, "one"))
+
+
 def has_lost_islands(notices: Iterable[str]) -> bool:
     """Whether `without_islands` took pieces from the mesh that has these notices."""
     return any(line.startswith(_DROPPED) for line in notices)
 
 
-def _largest(fragments: Fragments, main: int) -> str:
-    """Words for the largest piece, if there are several. Collective."""
+def _described(fragments: Fragments, main: int, which: str) -> str:
+    """Words for a piece, if there are several. Collective."""
     if fragments.count == 1:
         return ""
     share, place = fragments.sizes[main] / fragments.sizes.sum(), fragments.witnesses()[main]
     return (
-        f"the largest of the body's {fragments.count:,} pieces, "
+        f"{which} of the body's {fragments.count:,} pieces, "
         f"{share:.2%} of the solid, at {format_point(place)},"
     )

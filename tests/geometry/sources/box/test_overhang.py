@@ -9,7 +9,7 @@ import perfora
 from perfora.parallel.grid import as_count
 from perfora.parallel.team import Team
 from perfora.pipeline.measures import measure
-from perfora.pipeline.meshing import mesh_case, open_case, plan_case, solid_of
+from perfora.pipeline.meshing import mesh_case, open_case, plan_case
 from perfora.planning import plan
 
 BOX = [6.73, 5.1]
@@ -80,7 +80,7 @@ def test_holes_cross_and_graze_the_sides_of_blocks_that_are_cut_short(seed, monk
     )
     team = Team(MPI.COMM_SELF)
     case, chosen = plan_case(case, body := open_case(case, team), team)
-    found = measure(solid_of(case, mesh_case(case, body, chosen, team)), case)
+    found = measure(mesh_case(case, body, chosen, team), case)
     angles = np.arccos(depths.clip(-1, 1))
     void = radius**2 * (angles - np.sin(2 * angles) / 2).sum()
     assert box.prod() - found.volume == pytest.approx(void, rel=1e-3)
