@@ -35,7 +35,6 @@ def anchors(page):
 def test_every_case_is_valid(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     shutil.copy(ROOT / "meshes" / "hanger.dxf", tmp_path)
-    shutil.copy(ROOT / "configs" / "plate.yaml", tmp_path)
     for language, name, text in BLOCK.findall(page.read_text()):
         file = tmp_path / (name or "unnamed.yaml")
         file.write_text(text)
@@ -63,4 +62,4 @@ def test_every_link_has_its_target(page):
 def test_every_module_that_is_named_exists(page):
     for path in re.findall(r"`([\w/]+/(?:\w+\.py)?)`", prose(page)):
         places = (ROOT, ROOT / "tests", *(ROOT / "src").glob("**/"))
-        assert path == "results/" or any((place / path).exists() for place in places), path
+        assert any((place / path).exists() for place in places), path

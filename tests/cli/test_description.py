@@ -82,6 +82,17 @@ def test_a_scan_has_its_closed_pores_counted(tmp_path):
     assert lines["Porosity"] == "4.0% of the convex hull"
 
 
+def test_a_large_pattern_is_meshed_since_its_blocks_repeat(monkeypatch):
+    monkeypatch.setattr("perfora.cli.driver._NODES_MESHED_QUICKLY", {2: 4000})
+    holes = [{"pattern": {"pitch": 1, "radius": 0.3}}]
+    case = make_case(
+        geometry={"box": [12, 12], "mesh_size": 0.1, "holes": holes},
+        loads=[{"at": "right", "traction": [2, 0]}],
+        multiscale={"blocks": [12, 12]},
+    )
+    assert check(case, Team(MPI.COMM_SELF))["Net force"] == "(24, 0)"
+
+
 def test_a_box_that_is_not_meshed_has_its_void_estimated():
     holes = [{"pattern": {"pitch": 0.1, "radius": 0.04}}]
     lines = checked(geometry={"box": [2, 1], "mesh_size": 0.001, "holes": holes})

@@ -41,6 +41,7 @@ def test_the_prediction_is_within_a_quarter_of_the_peak(changes, tmp_path):
     assert any(predicted == pytest.approx(peak, rel=0.25) for peak in peaks)
 
 
+@pytest.mark.slow
 def test_a_factorisation_counts_only_where_it_may_happen(monkeypatch):
     def predicted(box, memory):
         monkeypatch.setenv("PERFORA_MEMORY_GB", str(memory))

@@ -47,6 +47,7 @@ from perfora.storage.saved_basis import load_or_build
 
 _NODES_MESHED_QUICKLY = {2: 150_000, 3: 30_000}
 _NODES_DRAWN = {2: 1_500_000, 3: 500_000}
+_REPEATS = 10
 _CASES_AT_ONCE = 8
 _BYTES_FOR_A_NODE = 200  # Of a mesh alone.
 
@@ -88,8 +89,8 @@ def check(case: Case, team: Team, picture: Path | None = None) -> dict[str, str]
     unknowns = (
         f"about {plan.unknowns:,}; not meshed, so islands, selectors and probes are unchecked"
     )
-    most = (_NODES_DRAWN if picture else _NODES_MESHED_QUICKLY)[plan.grid.dimension]
-    if not case.geometry.box or plan.nodes.sum() <= most:
+    most = _NODES_DRAWN[plan.grid.dimension]
+    if not case.geometry.box or (plan.nodes.sum() <= most if picture else _meshes_quickly(plan)):
         local_mesh = mesh_case(case, body, plan, team)
         solids = {name: own.pose(case, local_mesh) for name, own in stages_for(case).items()}
         inspect_case(case, solids)
@@ -129,6 +130,12 @@ def check(case: Case, team: Team, picture: Path | None = None) -> dict[str, str]
         "Fields": f"about {decimal(round(size))} on the disk" if size else "none",
         **describe_memory(plan, case, team, solid),
     }
+
+
+def _meshes_quickly(plan: Plan) -> bool:
+    """Equal blocks are meshed once, so a pattern or a lattice may have more nodes."""
+    most = _NODES_MESHED_QUICKLY[plan.grid.dimension]
+    return bool(plan.new_block @ plan.nodes <= most and plan.nodes.sum() <= _REPEATS * most)
 
 
 def _forces(solid: Solid, case: Case) -> dict[str, str]:

@@ -177,7 +177,7 @@ def _for_questions(plan: Plan, case: Case, ranks: int) -> float:
 
 def _for_estimator(plan: Plan, case: Case) -> float:
     """For the error of the mesh. In 2D it fits in what building the basis has set free."""
-    if plan.grid.dimension == 2 or case.geometry.image or not case.mesh_error:
+    if plan.grid.dimension == 2 or case.geometry.image or case.mesh_error is False:
         return 0
     return _ESTIMATOR_BYTES * min(plan.unknowns, _MOST_ESTIMATED) / plan.order**2
 
