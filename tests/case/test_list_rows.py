@@ -144,3 +144,9 @@ def test_a_skipped_total_that_could_be_a_hole_is_named(read):
     assert len(holes.balls) == 2
     assert "on line 3, are skipped as totals or means" in holes.remarks[0]
     assert not read(labelled("A", "B", "C") + "\nTotal,3").remarks
+
+
+@pytest.mark.parametrize("value", ["NaN", "n/a", ""])
+def test_a_faulty_number_does_not_make_a_comment_of_a_drill_size(read, value):
+    with pytest.raises(InputError, match=r"holes.csv:2: "):
+        read(labelled("#7", "F", "G").replace(",20,", f",{value},"))

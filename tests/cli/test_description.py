@@ -90,7 +90,7 @@ def test_a_large_pattern_is_meshed_since_its_blocks_repeat(monkeypatch):
         loads=[{"at": "right", "traction": [2, 0]}],
         multiscale={"blocks": [12, 12]},
     )
-    assert check(case, Team(MPI.COMM_SELF))["Net force"] == "(24, 0)"
+    assert driver.check(case, Team(MPI.COMM_SELF))["Net force"] == "(24, 0)"
 
 
 def test_a_box_that_is_not_meshed_has_its_void_estimated():

@@ -114,7 +114,10 @@ def with_labels_quoted(lines: list[str], in_cells: bool) -> tuple[list[str], lis
     for index in marked:
         label, *others = [cell for cell in cells(lines[index], separator) if cell]
         numbers = sum(bool(re.search(r"\d", cell)) for cell in others)
-        if index > top and label.strip("#%/!") and needed <= numbers and len(others) < width:
+        # A drill size in a whole row is a label even if one number is faulty, which is then told.
+        is_whole = re.fullmatch(r"#\d\S*", label) and len(cells(lines[index], separator)) == width
+        least = needed - 1 if is_whole else needed
+        if index > top and label.strip("#%/!") and least <= numbers and len(others) < width:
             labels[index] = label
     if not labels:
         return lines, []
