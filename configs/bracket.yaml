@@ -1,4 +1,4 @@
-# The tutorial's bracket: a Gmsh script, held and loaded by its physical groups.
+# A bracket from a Gmsh script, held and loaded by its physical groups.
 
 geometry: {mesh: ../meshes/bracket.geo}
 
