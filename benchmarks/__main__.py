@@ -9,7 +9,7 @@ from pathlib import Path
 from benchmarks import problems
 from benchmarks.lattices import lattice
 from benchmarks.memory import memory
-from benchmarks.questions import frequencies, strains
+from benchmarks.questions import conductivity, frequencies, strains
 from benchmarks.reporting import show_peer, show_ratios, show_runs, table, total
 from benchmarks.running import launch, predicted_memory, run_peer, run_perfora
 from benchmarks.scans import scans
@@ -208,6 +208,7 @@ ALL = (
     lattice,
     frequencies,
     strains,
+    conductivity,
     choices,
     patches,
     memory,

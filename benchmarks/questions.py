@@ -1,4 +1,4 @@
-"""Natural frequencies, and the effective stiffness."""
+"""Natural frequencies, and the effective stiffness and conductivity."""
 
 import tempfile
 
@@ -60,3 +60,19 @@ def strains():
     theirs = [peer["diagonal"][name] for name in result["effective"]["history"]]
     change = np.abs(np.diag(result["effective"]["stiffness"]) / theirs - 1).max()
     print(f"The diagonals of the two matrices differ by up to {change:.1e}.\n")
+
+
+def conductivity():
+    """The conductivity of a foam's scan with linear temperatures on its faces, against CG + GAMG"""
+    asked = {"material": {"conductivity": 1}, "supports": None, "effective": "displacement"}
+    with tempfile.TemporaryDirectory() as folder:
+        small, case = (foam_case(folder, side) | asked for side in (30, SIDES[0]))
+        result = min(run_module("benchmarks.warm", [small, case, case])[1:], key=total)
+        problem = {"file": case["geometry"]["image"]["file"], "accuracy": TOLERANCE}
+        peers = (run_module("benchmarks.conductivity_peer", problem) for _ in range(2))
+        peer = min(peers, key=lambda run: sum(run["seconds"].values()))
+        fresh = run_perfora(case)
+    side_by_side(result, peer)
+    change = np.abs(np.diag(result["effective"]["conductivity"]) / peer["diagonal"] - 1).max()
+    print(f"The diagonals of the two matrices differ by up to {change:.1e}.")
+    print(f"A new process, which loads the compiled code too, takes {total(fresh):.1f} s.\n")

@@ -30,7 +30,8 @@ def warm_up(case):
 
 
 def main(cases):
-    warm_up(cases[0])
+    if "box" in cases[0]["geometry"]:  # For any other geometry, the first case is the warm-up.
+        warm_up(cases[0])
     results, model = [], None
     for data in cases:
         model = model if data.pop("like", False) else None

@@ -55,6 +55,30 @@ def test_a_layer_imports_only_from_those_before_it():
     assert upward == []
 
 
+def test_the_method_is_given_a_physics_and_imports_none():
+    neutral = {("multiscale",), ("estimation",), ("physics", "problem"), ("physics", "protocol")}
+    allowed = ("perfora.physics.protocol.", "perfora.physics.problem.")
+    particular = [
+        (parts, name)
+        for parts, name in imports()
+        if {parts[:1], parts[:2]} & neutral
+        and name.startswith("perfora.physics.")
+        and not name.startswith(allowed)
+    ]
+    assert particular == []
+
+
+def test_no_physics_imports_another():
+    laws = {path.parent.name for path in PACKAGE.glob("physics/*/physics.py")}
+    crossing = [
+        (parts, name)
+        for parts, name in imports()
+        if parts[0] == "physics" and parts[1] in laws and name.startswith("perfora.physics.")
+        if name.split(".")[2] in laws - {parts[1]}
+    ]
+    assert laws >= {"elasticity", "conduction"} and crossing == []
+
+
 def test_only_pictures_draws():
     drawing = {parts[0] for parts, name in imports() if name.startswith(("matplotlib", "pyvista"))}
     assert drawing == {"pictures"}

@@ -9,6 +9,7 @@ from collections.abc import Callable
 import numpy as np
 
 from perfora.errors import NOT_FINITE, PerforaError
+from perfora.linalg.columns import add_multiples
 from perfora.linalg.dense import ratio
 from perfora.runtime.arrays import Floats
 
@@ -53,12 +54,11 @@ class ConjugateGradients:
         length = ratio(self._dot(direction, self.residual), stiffness)
         if not np.isfinite(stiffness + length).all():
             raise PerforaError(NOT_FINITE)
-        self.residual -= length * image
-        change = length * direction
-        self.vector = np.add(change, self.vector, out=change)
+        add_multiples(self.residual, -length, image)
+        self.vector = add_multiples(self.vector.copy(), length, direction)
         self.gain = length**2 * stiffness
         self._directions.append((direction, image, stiffness))
 
     def _conjugate(self, direction: Floats) -> None:
         for earlier, image, stiffness in self._directions:
-            direction -= ratio(self._dot(direction, image), stiffness) * earlier
+            add_multiples(direction, -ratio(self._dot(direction, image), stiffness), earlier)

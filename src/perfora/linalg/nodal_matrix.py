@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from perfora.runtime.arrays import Floats, Ints
+from perfora.runtime.arrays import Floats, Ints, Mask
 from perfora.runtime.compiled import compiled
 
 
@@ -25,6 +25,16 @@ class NodalMatrix:
     @property
     def diagonal(self) -> Floats:
         return self.entries[self.firsts]
+
+    def pruned(self, least: float) -> "NodalMatrix":
+        """Without the entries that are below a share of their row's diagonal.
+
+        Between the ends of a cubic voxel's edge, for one, conduction has nothing but rounding.
+        """
+        sizes = np.abs(self.entries).max(axis=(1, 2))
+        kept, starts, columns = _prune(self.starts, self.firsts, self.columns, sizes, least)
+        firsts = (np.cumsum(kept) - 1)[self.firsts].astype(np.uint32)
+        return NodalMatrix(starts, firsts, columns, self.entries[kept])
 
     def add_to_diagonals(self, nodes: Ints, matrices: Floats) -> None:
         """Add (·, n, n, c) between some sets of nodes (·, n), each component to itself alone.
@@ -47,3 +57,20 @@ def _add_to_diagonals(
                     place += 1
                 for a in range(entries.shape[1]):
                     entries[firsts[row] + place, a, a] += matrices[one, i, j, a]
+
+
+@compiled
+def _prune(
+    starts: Ints, firsts: Ints, columns: Ints, sizes: Floats, least: float
+) -> tuple[Mask, Ints, Ints]:
+    """Which entries stay, and the starts and the columns of the rows that are left."""
+    kept, new_starts = np.zeros(len(sizes), np.bool_), np.zeros_like(starts)
+    new_columns, used = np.empty_like(columns), np.uint32(0)
+    for row in range(len(firsts)):
+        first, bound = firsts[row], least * sizes[firsts[row]]
+        for place in range(starts[row + 1] - starts[row]):
+            kept[first + place] = stays = sizes[first + place] >= bound
+            new_columns[used] = columns[starts[row] + place]
+            used += stays
+        new_starts[row + 1] = used
+    return kept, new_starts, new_columns[:used]

@@ -23,7 +23,7 @@ Compressed = tuple[Ints, Ints, Ints, Floats]
 
 _INDEX, _LANE, _FUSED = ir.IntType(64), ir.IntType(32), ["contract"]
 _intrinsic: Any = intrinsic  # Callers leave out the first argument, which is Numba's.
-_EIGHT, _FOUR = (0,) * 8, (0,) * 4
+_EIGHT, _FOUR, _THREE, _TWO = ((0,) * count for count in (8, 4, 3, 2))
 
 
 def size(count: int) -> Size:
@@ -154,7 +154,13 @@ def subtract_product(
         lane = first
         while lane < first + lanes:
             numbers, left = (*row, lane, lanes, stride), first + lanes - lane
-            if left < 4:
+            if len(axes) == 1 and left == 3:  # An entry of one number would fill no register.
+                _subtract_row(arrays, numbers, axes, _THREE)
+                lane += 3
+            elif len(axes) == 1 and left == 2:
+                _subtract_row(arrays, numbers, axes, _TWO)
+                lane += 2
+            elif left < 4:
                 _subtract_lone_row(arrays, numbers, axes)
                 lane += 1
             elif left < 8:

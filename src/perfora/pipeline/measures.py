@@ -9,6 +9,7 @@ from perfora.case.schema import Case, Geometry, Support
 from perfora.case.selectors import SIDES, distinct_names
 from perfora.fem.selection import Selection
 from perfora.geometry.mesh.blocks import BlockMesh
+from perfora.geometry.mesh.divergence import volume_terms
 from perfora.geometry.mesh.hull import Hull
 from perfora.geometry.mesh.local_mesh import LocalMesh
 from perfora.geometry.mesh.shape import excess_volume, facet_areas
@@ -99,7 +100,9 @@ def _whole(
     if local_mesh.grid.dimension == 2:
         return volume + topology.cavity_volume, "outline"
     # Nothing in a solid's mesh tells a pore that is open from the space outside.
-    surface = [np.isin(np.arange(len(b.mesh.points)), b.mesh.facets) for b in local_mesh.blocks]
+    surface = [np.zeros(len(block.mesh.points), dtype=bool) for block in local_mesh.blocks]
+    for block, nodes in zip(local_mesh.blocks, surface, strict=True):
+        nodes[block.mesh.facets] = True
     return box * float(Hull.of(local_mesh, surface).fill), "hull"
 
 
@@ -107,11 +110,8 @@ def _whole(
 def _holes(mesh: BlockMesh) -> list[float]:
     """What the mesh lacks of the holes' volume; and what it encloses, as seen from the block's
     corner, with the change of that for each step of the corner."""
-    rows, facet = mesh.facet_groups.get("holes", np.zeros(0, dtype=int)), mesh.element.facet
-    at, weights = facet.quadrature(mesh.element.dimension * facet.order)
-    normals = weights[:, None] * mesh.inward_normals(rows, at) / mesh.element.dimension
-    points = facet.values(at) @ mesh.points[mesh.facets[rows]]
-    return [excess_volume(mesh, rows), np.sum(normals * points), *normals.sum(axis=(0, 1))]
+    rows = mesh.facet_groups.get("holes", np.zeros(0, dtype=int))
+    return [excess_volume(mesh, rows), *(-np.ones(len(rows)) @ volume_terms(mesh)[rows])]
 
 
 def _why_too_small(support: Support, size: float, volume: float, extent: Floats) -> str | None:

@@ -10,7 +10,7 @@ import numpy as np
 from perfora.geometry.mesh.elements import Element, diameters, element
 from perfora.geometry.mesh.exact_boundary import ExactBoundary
 from perfora.geometry.mesh.naming import digest, set_names
-from perfora.geometry.mesh.simplices import rigid_parts
+from perfora.geometry.mesh.simplices import are_translates, inward_senses, rigid_parts
 from perfora.parallel.grid import Grid
 from perfora.parallel.team import Team
 from perfora.runtime.arrays import Floats, Ints, Mask
@@ -73,8 +73,21 @@ class BlockMesh:
         """A label from 0 for each cell, equal among cells that are joined through whole facets."""
         return rigid_parts(self.cells, self.element.facets[:, : self.element.facet.corners])
 
+    @cached_property
+    def is_uniform(self) -> bool:
+        """Whether the cells are all one cell, moved about, as voxels are."""
+        return are_translates(np.ascontiguousarray(self.points), self.cells)
+
+    @cached_property
+    def bounds(self) -> tuple[Floats, Floats]:
+        """The lower and the upper corner of a box round the nodes."""
+        by_axis = np.ascontiguousarray(self.points.T)
+        return by_axis.min(axis=1), by_axis.max(axis=1)
+
     def volumes(self) -> Floats:
         """The area or volume of each cell."""
+        if self.is_uniform:
+            return self.element.volumes(self.points, self.cells[:1]).repeat(len(self.cells))
         return self.element.volumes(self.points, self.cells)
 
     def centres(self, cells: Ints | slice = _ALL) -> Floats:
@@ -132,13 +145,17 @@ class BlockMesh:
 
     def inward_normals(self, facets: Ints, at: Floats) -> Floats:
         """`Element.normals` of some rows of `facets`, turned into the body."""
+        normals = self.element.facet.normals(self.points, self.facets[facets], at)
+        normals *= self.senses(facets)[:, None, None]
+        return normals
+
+    def senses(self, facets: Ints | slice = _ALL) -> Floats:
+        """1 for each of some facets whose `Element.normals` point into the body, and else −1."""
         facet, nodes = self.element.facet, self.facets[facets]
         flat = element(facet.shape, 1)
         chords = flat.normals(self.points, nodes[:, : facet.corners], facet.centre)[:, 0]
         cells = self.cells[self.facet_cells[facets], : self.element.corners]
-        behind = self.points[cells].mean(axis=1) - self.points[nodes[:, 0]]
-        senses = np.sign(np.sum(chords * behind, axis=1))
-        return senses[:, None, None] * facet.normals(self.points, nodes, at)
+        return inward_senses(self.points, cells, nodes[:, 0], chords)
 
 
 @dataclass(frozen=True, eq=False)

@@ -199,8 +199,7 @@ class Element:
 
         The length of a normal is the ratio of areas to the reference cell. Its sense is arbitrary.
         """
-        tangents = np.einsum("qnr,fna->rfqa", self.slopes(at), points[facets])
-        return tangents[0, ..., ::-1] * [1, -1] if len(tangents) == 1 else np.cross(*tangents)
+        return _normals(np.ascontiguousarray(points), facets.astype(np.int64), self.slopes(at))
 
     def locate(self, nodes: Floats, point: Floats) -> Floats:
         """Where a point is in the reference cell of each of some cells (cells, nodes, d).
@@ -279,6 +278,26 @@ def _cofactors(points: Floats, nodes: Ints, slopes: Floats, result: Floats) -> f
         xr * ys - xs * yr,
     )
     return xr * result[0, 0] + xs * result[0, 1] + xt * result[0, 2]
+
+
+@compiled
+def _normals(points: Floats, facets: Ints, slopes: Floats) -> Floats:
+    normals = np.empty((len(facets), len(slopes), points.shape[1]))
+    for facet in range(len(facets)):
+        for q in range(len(slopes)):
+            xr = yr = zr = xs = ys = zs = 0.0
+            for n in range(facets.shape[1]):
+                node, r, s = facets[facet, n], slopes[q, n, 0], slopes[q, n, -1]
+                x, y, z = points[node, 0], points[node, 1], points[node, -1]
+                xr, yr, zr = xr + x * r, yr + y * r, zr + z * r
+                xs, ys, zs = xs + x * s, ys + y * s, zs + z * s
+            if points.shape[1] == 2:
+                normals[facet, q, 0], normals[facet, q, 1] = yr, -xr
+            else:
+                normals[facet, q, 0] = yr * zs - zr * ys
+                normals[facet, q, 1] = zr * xs - xr * zs
+                normals[facet, q, 2] = xr * ys - yr * xs
+    return normals
 
 
 @compiled

@@ -36,7 +36,8 @@ def tolerance_of(local_mesh: LocalMesh) -> float:
 def in_faces(points: Floats, grid: Grid, tolerance: float) -> Mask:
     """(points, d, 2): whether each lies in the lower and the upper face along each axis."""
     levels = np.column_stack([grid.origin, grid.origin + grid.extent])
-    return np.abs(points[:, :, None] - levels) <= tolerance
+    gaps = points.repeat(2, axis=1) - levels.ravel()
+    return (np.abs(gaps, out=gaps) <= tolerance).reshape(*points.shape, 2)
 
 
 def nodes_in_faces(local_mesh: LocalMesh, tolerance: float) -> list[Mask]:
@@ -166,7 +167,9 @@ def _reaching(local_mesh: LocalMesh, tolerance: float) -> Mask:
 
 
 def _shortest_edge(mesh: BlockMesh) -> float:
-    corners = mesh.points[mesh.facets[:, : mesh.element.facet.corners]]
+    # Each edge of a uniform mesh is like one of its first cell's, whose facets then stand for all.
+    facets = mesh.cells[0, mesh.element.facets] if mesh.is_uniform else mesh.facets
+    corners = mesh.points[facets[:, : mesh.element.facet.corners]]
     lengths = np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2)
     return float(lengths.min(initial=np.inf))
 

@@ -125,4 +125,19 @@ def _is_flat(points: Floats) -> bool:
 
 def _extremes(points: Floats) -> Floats:
     """Fewer points with the same hull."""
+    for axis in range(points.shape[1]):  # This spares Qhull nearly all the corners of voxels.
+        points = _without_collinear(points, axis)
     return points if _is_flat(points) else points[ConvexHull(points, qhull_options="Q12").vertices]
+
+
+def _without_collinear(points: Floats, axis: int) -> Floats:
+    """Of each set of points that differ only along an axis, the two ends."""
+    others = [other for other in range(points.shape[1]) if other != axis]
+    if axis:  # Voxels' corners come in rows along x. In any other order this only removes less.
+        points = points[np.lexsort(points.T[[axis, *others]])]
+    onward = np.diff(points[:, axis]) > 0
+    for other in others:
+        onward &= np.diff(points[:, other]) == 0
+    kept = np.ones(len(points), dtype=bool)
+    kept[1:-1] = ~(onward[:-1] & onward[1:])
+    return points[kept]

@@ -1,4 +1,4 @@
-"""One rank's share of the fine mesh."""
+"""One rank's part of the fine mesh."""
 
 from collections.abc import Sequence
 from copy import copy
@@ -38,7 +38,7 @@ class LocalMesh:
         """That of all blocks, known also to a rank that has none."""
         # The cells of an imported mesh overhang their blocks, and may touch distant ones.
         overhang = max(
-            (np.abs(mesh.points / grid.spacing - 0.5).max() - 0.5 for mesh in self.meshes),
+            (np.abs(mesh.bounds / grid.spacing - 0.5).max() - 0.5 for mesh in self.meshes),
             default=0.0,
         )
         self.reach = int(1.001 + 2 * team.reduce(max(overhang, 0.0), MPI.MAX))
@@ -62,14 +62,13 @@ class LocalMesh:
 
     @cached_property
     def knows_its_shape(self) -> bool:
-        """Whether the meshes have a exact boundary. Collective."""
+        """Whether the meshes have an exact boundary. Collective."""
         return not self.team.reduce(sum(mesh.exact_boundary is None for mesh in self.meshes))
 
     @cached_property
     def bounds(self) -> tuple[Floats, Floats]:
         """The lower and the upper corner (blocks, d) of a box round each block's cells."""
-        spans = {mesh: (mesh.points.min(axis=0), mesh.points.max(axis=0)) for mesh in self.meshes}
-        own = np.reshape([spans[block.mesh] for block in self.blocks], (-1, 2, self.grid.dimension))
+        own = np.reshape([block.mesh.bounds for block in self.blocks], (-1, 2, self.grid.dimension))
         return self.corners + own[:, 0], self.corners + own[:, 1]
 
     def number_nodes(self, used: Sequence[Mask] | None = None) -> tuple[list[Ints], list[Mask]]:
@@ -128,7 +127,7 @@ class LocalMesh:
         return local_mesh
 
     def keeping(self, cells: Sequence[Mask]) -> "LocalMesh":
-        """The share with only these cells of each block. Collective."""
+        """The mesh with only these cells of each block. Collective."""
         blocks = [
             block if kept.all() else _trimmed(block, kept)
             for block, kept in zip(self.blocks, cells, strict=True)

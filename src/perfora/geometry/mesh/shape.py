@@ -24,7 +24,8 @@ def facet_areas(mesh: BlockMesh) -> Floats:
     """The length or area of each boundary facet."""
     facet = mesh.element.facet
     at, weights = facet.quadrature(4 * (facet.order - 1))
-    return np.linalg.norm(facet.normals(mesh.points, mesh.facets, at), axis=2) @ weights
+    normals = facet.normals(mesh.points, mesh.facets, at)
+    return np.sqrt(np.einsum("fqa,fqa->fq", normals, normals)) @ weights
 
 
 def facet_normals(mesh: BlockMesh, facets: Ints) -> Floats:

@@ -1,6 +1,7 @@
 """How a body meets the faces of its box: what it covers, also if uneven, and where it juts out."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from mpi4py import MPI
@@ -20,7 +21,7 @@ _OF_A_FACET, _NOISE = 0.25, (2e-3, 1e-2)
 _ALIGNED = 0.98  # The cosine of its tilt.
 _FLAT = 0.25  # Of a face. Where less is that near, a round body merely grazes it.
 _SAMPLES = {2: 24, 3: 10}  # Steps along an edge of a curved facet, in search of its crest.
-_JUTS = 1e-4  # Of the box: more than the error of a exact boundary that ends in a face.
+_JUTS = 1e-4  # Of the box: more than the error of an exact boundary that ends in a face.
 
 
 def box_volume(local_mesh: LocalMesh) -> float:
@@ -44,7 +45,10 @@ def coverage(local_mesh: LocalMesh, faces: Sequence[Mask]) -> Floats:
     areas, extent = np.zeros((local_mesh.grid.dimension, 2)), local_mesh.grid.extent
     for block, sides in zip(local_mesh.blocks, faces, strict=True):
         if sides.any():
-            areas += np.tensordot(facet_areas(block.mesh), sides[block.mesh.facets].all(axis=1), 1)
+            mesh, in_some = block.mesh, sides.reshape(len(sides), -1) @ np.ones(areas.size, bool)
+            rows = np.flatnonzero(in_some[mesh.facets[:, 0]])
+            own = facet_areas(replace(mesh, facets=mesh.facets[rows]))
+            areas += np.tensordot(own, sides[mesh.facets[rows]].all(axis=1), 1)
     return local_mesh.team.reduce(areas) * extent[:, None] / extent.prod()
 
 

@@ -5,10 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from perfora.geometry.mesh.blocks import BlockMesh
+from perfora.geometry.mesh.divergence import volume_terms
 from perfora.geometry.mesh.local_mesh import LocalMesh
 from perfora.geometry.mesh.simplices import components
 from perfora.parallel.sharing import join
 from perfora.runtime.arrays import Floats, Ints
+from perfora.runtime.compiled import add_rows
 from perfora.runtime.remembering import remembered
 
 _NO_SHELL = np.iinfo(np.int64).max
@@ -83,18 +85,13 @@ def topology_of(local_mesh: LocalMesh) -> Topology:
 
 @remembered
 def _shells(mesh: BlockMesh) -> _Shells:
-    facet, d = mesh.element.facet, mesh.element.dimension
-    corners = mesh.facets[:, : facet.corners]
-    used = np.unique(corners)
-    places = np.searchsorted(used, corners)
-    labels = components(len(used), places[:, :-1].ravel(), places[:, 1:].ravel())
+    corners = mesh.facets[:, : mesh.element.facet.corners]
+    used = np.zeros(len(mesh.points), dtype=bool)
+    used[corners] = True
+    places, count = (np.cumsum(used) - 1)[corners], int(used.sum())
+    labels = components(count, places[:, :-1].ravel(), places[:, 1:].ravel())
     of_nodes = np.full(len(mesh.points), -1)
     of_nodes[used] = labels
-
-    at, weights = facet.quadrature(d * facet.order)
-    outward = -weights[:, None] * mesh.inward_normals(np.arange(len(corners)), at) / d
-    points = facet.values(at) @ mesh.points[mesh.facets]
-    sums = np.zeros((labels.max(initial=-1) + 1, 1 + d))
-    terms = np.column_stack([np.sum(outward * points, axis=(1, 2)), outward.sum(axis=1)])
-    np.add.at(sums, of_nodes[corners[:, 0]], terms)
-    return _Shells(of_nodes[mesh.border], len(used), sums[:, 0], sums[:, 1:])
+    sums = np.zeros((labels.max(initial=-1) + 1, 1 + mesh.element.dimension))
+    add_rows(sums, of_nodes[corners[:, 0]], volume_terms(mesh))
+    return _Shells(of_nodes[mesh.border], count, sums[:, 0], sums[:, 1:])

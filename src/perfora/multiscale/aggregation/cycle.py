@@ -3,6 +3,7 @@
 import numpy as np
 from mpi4py import MPI
 
+from perfora.linalg.columns import scaled
 from perfora.multiscale.aggregation.coarse_solve import CoarseSolver
 from perfora.multiscale.aggregation.galerkin import coarse_rows
 from perfora.multiscale.aggregation.pieces import Pieces
@@ -40,12 +41,11 @@ class Cycle:
         # Single precision has a narrow range, and the user's units may be any.
         sizes = np.sqrt(self.layout.dot(residual, residual))
         sizes[sizes == 0] = 1
-        forces, work = (np.empty(residual.shape, np.float32) for _ in range(2))
-        np.multiply(residual, 1 / sizes, out=forces, casting="same_kind")
+        forces, work = scaled(residual, 1 / sizes, np.float32), np.empty(residual.shape, np.float32)
 
         vector = relaxation.begin(forces, weights[0], work)
         relaxation.sweep(forces, vector, weights[1:], work)
         left = pieces.restrict(relaxation.residual(forces, vector, work))
         vector += pieces.prolong(relaxation.unit * self.coarse.solve(left), work)
         relaxation.sweep(forces, vector, weights[::-1], work)
-        return vector * (sizes / relaxation.unit)
+        return scaled(vector, sizes / relaxation.unit, np.float64)

@@ -18,6 +18,7 @@ from perfora.physics.problem.unassembled import UnassembledLayout
 from perfora.runtime.arrays import Floats
 from perfora.runtime.compiled import compiled
 
+_ROUNDING = 1e-13  # Of the diagonal: an entry that stands for zero.
 _LANCZOS_STEPS = 15
 _MARGIN = 1.05  # Lanczos comes from below; the polynomials bear a further 10%.
 
@@ -39,10 +40,7 @@ class Relaxation(FineMatrix):
         diagonals = {block_class: matrix.diagonal for block_class, matrix in matrices.items()}
         largest = max((diagonal.max() for diagonal in diagonals.values()), default=0.0)
         self.unit = float(layout.team.reduce(largest, MPI.MAX))
-        self._single = {
-            block_class: replace(matrix, entries=(matrix.entries / self.unit).astype(np.float32))
-            for block_class, matrix in matrices.items()
-        }
+        self._single = {own: _in_single(matrix, self.unit) for own, matrix in matrices.items()}
 
         diagonal = layout.by_class(diagonals, (c, c))
         layout.total(diagonal.reshape(1, -1, c * c))
@@ -99,6 +97,12 @@ class Relaxation(FineMatrix):
             previous += along[-1] * forces
             previous, forces = forces, np.negative(previous, out=previous)
         return float(eigvalsh_tridiagonal(along, beside[1:])[-1]) if along else 1.0
+
+
+def _in_single(matrix: NodalMatrix, unit: float) -> NodalMatrix:
+    if matrix.entries.shape[1] == 1:  # Entries of several numbers hardly ever vanish.
+        matrix = matrix.pruned(_ROUNDING)
+    return replace(matrix, entries=(matrix.entries / unit).astype(np.float32))
 
 
 def _inverted(diagonal: Floats, axes: np.ndarray, held: np.ndarray) -> np.ndarray:

@@ -36,7 +36,7 @@ def assemble(
     DOLFINx gives the same, but takes longer to set a block up than this takes in all.
     """
     element, cells, c = mesh.element, mesh.cells.astype(np.int32, order="C"), physics.components
-    alike = _are_alike(mesh.points, cells[:9]) and _are_alike(mesh.points, cells)
+    alike = mesh.is_uniform
     starts, columns, places = _pattern(cells, len(mesh.points))
     moduli, counts = np.ascontiguousarray(moduli), np.diff(starts).astype(np.int64)
     models = nodes = np.arange(len(counts))
@@ -61,13 +61,9 @@ def assemble(
     matrix = NodalMatrix(starts, firsts.astype(np.uint32), columns.copy(), entries)
     if springs is not None:
         matrix.add_to_diagonals(*spring_matrices(mesh, springs))
+    if typical.min() == typical.max():
+        return matrix, np.full(len(columns), typical[0])
     return matrix, _largest(typical, places, len(columns))
-
-
-def _are_alike(points: Floats, cells: Ints) -> bool:
-    """Whether the cells are all one cell, moved about, as voxels are."""
-    arms = points[cells[:, 1:]] - points[cells[:, :1]]
-    return bool(np.abs(arms - arms[0]).max() <= 1e-12 * np.abs(arms[0]).max())
 
 
 @compiled

@@ -12,6 +12,7 @@ from math import prod
 
 import numpy as np
 
+from perfora.linalg.columns import column_products
 from perfora.parallel.sharing import find, join
 from perfora.parallel.team import Team
 from perfora.physics.problem.solid import Solid
@@ -99,7 +100,7 @@ class UnassembledLayout:
         """The work in each load case. Collective."""
         if forces.shape[2] == 1:
             return self.team.reduce([float(np.vdot(displacements, forces))])
-        return self.team.reduce(np.einsum("ijk,ijk->k", displacements, forces).astype(float))
+        return self.team.reduce(column_products(displacements, forces))
 
     def add(self, field: Iterable[Floats | None], vector: Floats) -> None:
         """Add the parts of a `Field` to a vector."""
