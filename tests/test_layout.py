@@ -2,6 +2,7 @@
 
 import ast
 import re
+from functools import cache
 
 from support import ROOT
 
@@ -27,7 +28,12 @@ LAYERS = [
 ]
 
 
+@cache
 def imports():
+    return list(_imports())
+
+
+def _imports():
     """Each module below the top level, as parts of its path, with each module that it imports."""
     for path in PACKAGE.rglob("*.py"):
         parts = path.relative_to(PACKAGE).with_suffix("").parts
@@ -56,7 +62,7 @@ def test_a_layer_imports_only_from_those_before_it():
 
 
 def test_the_method_is_given_a_physics_and_imports_none():
-    neutral = {("multiscale",), ("estimation",), ("physics", "problem"), ("physics", "protocol")}
+    neutral = {("multiscale",), ("physics", "problem"), ("physics", "protocol")}
     allowed = ("perfora.physics.protocol.", "perfora.physics.problem.")
     particular = [
         (parts, name)

@@ -11,7 +11,9 @@ LOADS = np.column_stack([RANDOM.normal(size=(12, 2)), np.zeros(12)])
 
 
 def descent(**options):
-    return ConjugateGradients(MATRIX.__matmul__, column_products, 0 * LOADS, LOADS.copy(), **options)
+    return ConjugateGradients(
+        MATRIX.__matmul__, column_products, 0 * LOADS, LOADS.copy(), **options
+    )
 
 
 def test_it_ends_in_as_many_steps_as_unknowns_and_its_gains_sum_to_the_energy():
@@ -47,7 +49,9 @@ def test_a_direction_that_is_not_finite_is_refused():
 @pytest.mark.parametrize("shape", [(0, 2), (2, 101, 3), (130, 1)])
 def test_sums_by_columns_are_numpys(shape):
     (left, right), factors = RANDOM.normal(size=(2, *shape)), RANDOM.normal(size=shape[-1])
-    assert column_products(left, right) == pytest.approx((left * right).reshape(-1, shape[-1]).sum(0))
+    assert column_products(left, right) == pytest.approx(
+        (left * right).reshape(-1, shape[-1]).sum(0)
+    )
     assert scaled(left, factors, np.float32) == pytest.approx(left * factors)
     for target in (left.copy(), np.asfortranarray(left.copy())):
         add_multiples(target, factors, right)

@@ -30,9 +30,19 @@ LAWS = {
     "elastic": (Elasticity, {"young": 2, "poisson": 0.3}, {"young": 7, "poisson": 0.1}),
     "orthotropic": (Elasticity, {"young": 2, "poisson": 0.3}, WOOD | {"angle": 25}),
     "conducting": (Conduction, {"conductivity": 2}, {"conductivity": 7}),
-    "conducting by axis": (Conduction, {"conductivity": 2}, {"conductivity": [5, 1, 2], "angle": 25}),
+    "conducting by axis": (
+        Conduction,
+        {"conductivity": 2},
+        {"conductivity": [5, 1, 2], "angle": 25},
+    ),
 }
-CELLS = [("triangle", 1), ("triangle", 2), ("tetrahedron", 1), slow("tetrahedron", 2), slow("hexahedron", 1)]
+CELLS = [
+    ("triangle", 1),
+    ("triangle", 2),
+    ("tetrahedron", 1),
+    slow("tetrahedron", 2),
+    slow("hexahedron", 1),
+]
 
 
 def two_cells(shape, order, law):
@@ -58,7 +68,9 @@ def test_the_kernels_are_the_form(shape, order, law):
     mesh, physics = two_cells(shape, order, law)
     moduli, given = physics.moduli, (mesh.element, mesh.points, mesh.cells, physics.moduli)
     expected = forms(physics, mesh.element, moduli.shape[1]).assemble(mesh, moduli)[0].toarray()
-    assert dense(assemble(physics, mesh, moduli, physics.typical_moduli)[0]) == pytest.approx(expected)
+    assert dense(assemble(physics, mesh, moduli, physics.typical_moduli)[0]) == pytest.approx(
+        expected
+    )
 
     null = physics.null_space(mesh.points).reshape(len(expected), physics.null_dimension)
     assert np.abs(expected @ null).max() < 1e-12 * expected.max()
@@ -77,7 +89,9 @@ def test_the_kernels_are_the_form(shape, order, law):
 
 
 def test_springs_are_the_integral_over_their_facets():
-    case = make_case(geometry={"box": [2, 1], "mesh_size": 0.3, "order": 2}, multiscale={"blocks": [1, 1]})
+    case = make_case(
+        geometry={"box": [2, 1], "mesh_size": 0.3, "order": 2}, multiscale={"blocks": [1, 1]}
+    )
     local_mesh, physics = begin(case, Team(MPI.COMM_WORLD)).get(MESH), Elasticity(case.material, 2)
     solid = Solid(local_mesh, physics, springs=[Spring("", "", "top", (3, 5), (0, 0))])
     (block_class,) = solid.block_classes
@@ -86,7 +100,7 @@ def test_springs_are_the_integral_over_their_facets():
     assert field @ spring_matrix(mesh, springs) @ field == pytest.approx(3 * 32 / 5 + 5 * 2)
     moduli = solid.cell_moduli(block_class)
     tuned = assemble(physics, mesh, moduli, moduli[:, 1], springs)[0]
-    assert dense(tuned) == pytest.approx(solid.stiffness(block_class).toarray())
+    assert np.allclose(dense(tuned), solid.stiffness(block_class).toarray(), 0, 1e-9)
 
 
 class ThreeTemperatures(Conduction):

@@ -19,6 +19,9 @@ PICTURES = (
     "modes.png",
     "strains.png",
     "young.png",
+    "temperature.png",
+    "heat_flux.png",
+    "gradients.png",
 )
 PREVIOUS = "results.previous"
 """Where a finished run's results wait while the folder holds those of an unfinished one."""

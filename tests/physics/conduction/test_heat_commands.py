@@ -14,7 +14,12 @@ import perfora
 STEEL = {"young": 1000, "poisson": 0.3, "expansion": 1e-3, "conductivity": 2}
 EVERYTHING = {
     "material": [STEEL, STEEL | {"conductivity": [5, 1], "expansion": 2e-3, "in": "x > 0.5"}],
-    "conduction": [*COOLED, {"at": "right", "temperature": 0}, {"at": "top", "flux": 9}, {"source": "x"}],
+    "conduction": [
+        *COOLED,
+        {"at": "right", "temperature": 0},
+        {"at": "top", "flux": 9},
+        {"source": "x"},
+    ],
     "supports": [{"at": "left", "displacement": [0, 0]}],
     "loads": [{"temperature": "solved", "stress_free": 20}],
     "effective": "mixed",
@@ -54,7 +59,9 @@ def test_two_ranks_give_what_one_does(tmp_path, basis, blocks):
 @pytest.mark.slow
 def test_a_mistake_that_one_rank_finds_stops_both(tmp_path):
     film = {"at": "x > 0.9 and y > 0.9", "convection": 1, "ambient": "log(-x)"}
-    done = perfora_command("run", written(tmp_path, conduction=[COOLED[0], film]), "-o", tmp_path / "out", ranks=2)
+    done = perfora_command(
+        "run", written(tmp_path, conduction=[COOLED[0], film]), "-o", tmp_path / "out", ranks=2
+    )
     assert done.returncode == 2 and "conduction[1].ambient" in done.stdout + done.stderr
 
 
