@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from mpi4py import MPI
+from physics.conduction.heat_cases import heat_case
 from scipy.sparse import bsr_array
 from support import make_case, slow
 
@@ -86,6 +87,27 @@ def test_the_kernels_are_the_form(shape, order, law):
     flux = physics.flux(np.einsum("enck,ena->ekca", nodal[mesh.cells], slopes), moduli[:, None])
     squares = physics.squared_intensities(*given, nodal, at)[:, 0]
     assert squares == pytest.approx(physics.intensity(flux) ** 2)
+
+
+@pytest.mark.parametrize("columns", [1, 2, 3, 5])
+def test_the_scalar_product_on_voxels_is_that_of_the_form(tmp_path, columns):
+    np.save(tmp_path / "scan.npy", np.random.default_rng(0).random((4, 4, 6)) < 0.9)
+    changes = {
+        "geometry": {"image": str(tmp_path / "scan.npy")},
+        "multiscale": {"blocks": [2, 1, 1]},
+    }
+    film = {"at": "top", "convection": 3, "ambient": 0}
+    job = begin(
+        with_basis(heat_case(conduction=[film], **changes), "smoothed"), Team(MPI.COMM_WORLD)
+    )
+    fine = job.get(STAGES["conduction"].smoothed).fine
+    layout, solid = fine.layout, fine.layout.solid
+    vector = np.random.default_rng(1).normal(size=(1, layout.count, columns))
+    for own in solid.block_classes:
+        assert len(fine.stencils[own].columns) < len(fine.matrices[own].columns)
+    fields = layout.field(vector), layout.field(fine.forces(vector))
+    for batch, given, found in zip(solid.batches, *fields, strict=True):
+        assert np.allclose(found[:, 0], solid.stiffness(batch.block_class) @ given[:, 0], 0, 1e-12)
 
 
 def test_springs_are_the_integral_over_their_facets():

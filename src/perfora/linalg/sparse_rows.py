@@ -59,7 +59,9 @@ class Rows:
 
     def transposed(self, names: Ints) -> tuple["Rows", Ints]:
         """The transpose, given names for the rows, and the column that each of its rows was."""
-        order = np.argsort(self.columns, kind="stable")
+        # NumPy sorts small integers by their digits, which is several times as fast.
+        keys = self.columns - self.columns.min(initial=np.iinfo(np.int64).max)
+        order = np.argsort(keys.astype(np.min_scalar_type(keys.max(initial=0))), kind="stable")
         columns = self.columns[order]
         starts = np.flatnonzero(np.diff(columns, prepend=-1, append=-1))
         entries = self.entries.swapaxes(1, 2).take(order, axis=0)

@@ -1,4 +1,4 @@
-"""The two sparse products that take most of the time, written for vector registers.
+"""The sparse products that take most of the time, written for vector registers.
 
 Numba vectorises only long loops, and these have 2 to 8 turns. So their innermost steps are given
 to LLVM as operations on short vectors, which makes them about three times as fast. A size that the
@@ -23,7 +23,7 @@ Compressed = tuple[Ints, Ints, Ints, Floats]
 
 _INDEX, _LANE, _FUSED = ir.IntType(64), ir.IntType(32), ["contract"]
 _intrinsic: Any = intrinsic  # Callers leave out the first argument, which is Numba's.
-_EIGHT, _FOUR, _THREE, _TWO = ((0,) * count for count in (8, 4, 3, 2))
+_EIGHT, _FOUR = (0,) * 8, (0,) * 4
 
 
 def size(count: int) -> Size:
@@ -154,13 +154,7 @@ def subtract_product(
         lane = first
         while lane < first + lanes:
             numbers, left = (*row, lane, lanes, stride), first + lanes - lane
-            if len(axes) == 1 and left == 3:  # An entry of one number would fill no register.
-                _subtract_row(arrays, numbers, axes, _THREE)
-                lane += 3
-            elif len(axes) == 1 and left == 2:
-                _subtract_row(arrays, numbers, axes, _TWO)
-                lane += 2
-            elif left < 4:
+            if left < 4:
                 _subtract_lone_row(arrays, numbers, axes)
                 lane += 1
             elif left < 8:
@@ -169,6 +163,58 @@ def subtract_product(
             else:
                 _subtract_row(arrays, numbers, axes, _EIGHT)
                 lane += 8
+
+
+@_intrinsic
+def _subtract_scalar_row(_: Any, arrays: Any, numbers: Any, lanes: Any, read: Any) -> Any:
+    """`subtract_scalar_product` for one node. It may `read` more lanes than it keeps."""
+
+    def write(context: Any, builder: Any, _: Any, given: Any) -> None:
+        code, exact = (_Emitter(context, builder, arrays[1].dtype, len(n)) for n in (read, lanes))
+        held = cgutils.unpack_tuple(builder, given[0])
+        columns, entries, *vectors = map(code.start, arrays, held)
+        begin, end, first, row, start = cgutils.unpack_tuple(builder, given[1])
+        entries = code.place(entries, builder.sub(first, begin))
+        base, vector, result = (code.place(own, start) for own in vectors)
+        # Two sums in turn, so that neither waits for the last addition.
+        sums = [cgutils.alloca_once_value(builder, code.zero) for _ in range(2)]
+
+        def add(index: Any, total: Any) -> None:
+            column = builder.zext(builder.load(code.place(columns, index)), _INDEX)
+            values = code.load(code.place(vector, column, len(lanes)))
+            term = code.combination(code.place(entries, index), [values])
+            builder.store(builder.fadd(builder.load(total), term, flags=_FUSED), total)
+
+        paired = builder.sub(end, builder.and_(builder.sub(end, begin), _INDEX(1)))
+        with cgutils.for_range_slice(builder, begin, paired, _INDEX(2)) as (index, _):
+            add(index, sums[0])
+            add(builder.add(index, _INDEX(1)), sums[1])
+        with builder.if_then(builder.icmp_signed("<", paired, end)):
+            add(paired, sums[0])
+        total = builder.fadd(*map(builder.load, sums))
+        kept = ir.VectorType(_LANE, len(lanes))(list(range(len(lanes))))
+        before = exact.load(code.place(base, row, len(lanes)))
+        left = builder.fsub(before, builder.shuffle_vector(total, total, kept))
+        exact.store(left, code.place(result, row, len(lanes)))
+
+    return types.void(arrays, types.UniTuple(types.int64, 5), lanes, read), write
+
+
+@compiled
+def subtract_scalar_product(
+    matrix: Compressed, base: Floats, vector: Floats, result: Floats, first: int, lanes: Size
+) -> None:
+    """`subtract_product` for one component and up to three lanes, which would fill no register."""
+    starts, firsts, columns, entries = matrix
+    arrays = columns, entries, base, vector, result
+    # Four numbers are read faster than three, but not beyond the end of the vector.
+    wider = len(lanes) == 3 and first + 3 * len(firsts) < vector.size
+    for node in range(len(firsts)):
+        row = np.int64(starts[node]), np.int64(starts[node + 1]), np.int64(firsts[node]), node
+        if wider:
+            _subtract_scalar_row(arrays, (*row, first), lanes, _FOUR)
+        else:
+            _subtract_scalar_row(arrays, (*row, first), lanes, lanes)
 
 
 @_intrinsic

@@ -110,6 +110,8 @@ def _whole(
 def _holes(mesh: BlockMesh) -> list[float]:
     """What the mesh lacks of the holes' volume; and what it encloses, as seen from the block's
     corner, with the change of that for each step of the corner."""
+    if mesh.exact_boundary is None:  # It lacks nothing that is known, so nothing is compared.
+        return [0.0] * (2 + mesh.element.dimension)
     rows = mesh.facet_groups.get("holes", np.zeros(0, dtype=int))
     return [excess_volume(mesh, rows), *(-np.ones(len(rows)) @ volume_terms(mesh)[rows])]
 

@@ -11,6 +11,7 @@ from perfora.geometry.mesh.elements import diameters
 from perfora.geometry.mesh.local_mesh import LocalMesh
 from perfora.geometry.mesh.shape import facet_areas, facet_normals
 from perfora.runtime.arrays import Floats, Ints, Mask
+from perfora.runtime.remembering import remembered
 
 # How deep a simplex's facet may lie, of its own size or of the box; and the cosine of its tilt.
 _OF_A_FACET, _OF_THE_BOX, _ALIGNED = 0.1, 5e-3, 0.85
@@ -43,7 +44,7 @@ class Hull:
         """That of some nodes of each block. Collective."""
         grid, d = local_mesh.grid, local_mesh.grid.dimension
         own = [
-            _extremes(block.mesh.points[chosen]) + (corner - grid.origin)
+            _extremes_among(block.mesh, chosen) + (corner - grid.origin)
             for block, corner, chosen in zip(
                 local_mesh.blocks, local_mesh.corners, nodes, strict=True
             )
@@ -121,6 +122,19 @@ class Hull:
 def _is_flat(points: Floats) -> bool:
     d = points.shape[1]
     return len(points) <= d or np.linalg.matrix_rank(points - points[0], rtol=_TINY) < d
+
+
+@remembered
+def _known_extremes(_: BlockMesh) -> dict[bytes, Floats]:
+    return {}
+
+
+def _extremes_among(mesh: BlockMesh, chosen: Mask) -> Floats:
+    """Equal blocks, and the measures and the outline of one body, ask about the same nodes."""
+    known, key = _known_extremes(mesh), np.packbits(chosen).tobytes()
+    if key not in known:
+        known[key] = _extremes(mesh.points[chosen])
+    return known[key]
 
 
 def _extremes(points: Floats) -> Floats:

@@ -78,7 +78,7 @@ class _Functions:
         layout, batch = relaxation.layout, relaxation.layout.solid.batches[index]
         self._relaxation, self._pieces, self._free = relaxation, pieces, free
         self._weights, self._seams = weights, seams
-        self._matrix, self._members = relaxation.matrices[batch.block_class], len(batch.members)
+        self._matrix, self._members = relaxation.stencils[batch.block_class], len(batch.members)
         self._start, stop = layout.starts[index : index + 2]
         within = slice(*np.searchsorted(layout.shared, np.array([self._start, stop], np.uint32)))
         self._shared = layout.shared[within].astype(np.int64) - self._start

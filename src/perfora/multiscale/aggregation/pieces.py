@@ -26,7 +26,7 @@ def cut(block_class: BlockClass, matrix: NodalMatrix, moduli: Floats, width: int
     starts = matrix.starts.astype(np.int64)
     stiffest = moduli[starts[:-1]]
     strong = np.ones(len(moduli), dtype=bool)
-    if moduli.max() > _CONTRAST * moduli.min():
+    if np.ptp(block_class.materials) and moduli.max() > _CONTRAST * moduli.min():
         ends = np.maximum(np.repeat(stiffest, np.diff(starts)), stiffest[matrix.columns])
         strong = _CONTRAST * moduli >= ends
     # Seeds pack closely when they are tried in a sweep. Those on a seam would get half a piece.

@@ -18,7 +18,7 @@ from perfora.physics.problem.unassembled import UnassembledLayout
 from perfora.runtime.arrays import Floats
 from perfora.runtime.compiled import compiled
 
-_ROUNDING = 1e-13  # Of the diagonal: an entry that stands for zero.
+_ROUNDING = 1e-14  # Of the diagonal: an entry that stands for zero.
 _LANCZOS_STEPS = 15
 _MARGIN = 1.05  # Lanczos comes from below; the polynomials bear a further 10%.
 
@@ -27,6 +27,7 @@ class Relaxation(FineMatrix):
     """Its methods are collective. Sweeps are in single precision, on A divided by `unit`.
 
     Attributes:
+        stencils: the `matrices`, without the entries that are only rounding.
         shares: the `diagonal`, as a part of its sum over the node's copies.
         inverse: (c, c, copies), D⁻¹ on the free unknowns and zero on the others, times `unit`.
         top: a little more than the largest eigenvalue of D⁻¹A.
@@ -40,7 +41,12 @@ class Relaxation(FineMatrix):
         diagonals = {block_class: matrix.diagonal for block_class, matrix in matrices.items()}
         largest = max((diagonal.max() for diagonal in diagonals.values()), default=0.0)
         self.unit = float(layout.team.reduce(largest, MPI.MAX))
-        self._single = {own: _in_single(matrix, self.unit) for own, matrix in matrices.items()}
+        # Entries of several numbers hardly ever vanish.
+        self.stencils = {own: m.pruned(_ROUNDING) if c == 1 else m for own, m in matrices.items()}
+        self._single = {
+            block_class: replace(matrix, entries=(matrix.entries / self.unit).astype(np.float32))
+            for block_class, matrix in self.stencils.items()
+        }
 
         diagonal = layout.by_class(diagonals, (c, c))
         layout.total(diagonal.reshape(1, -1, c * c))
@@ -68,7 +74,7 @@ class Relaxation(FineMatrix):
             _add_scaled(self.inverse, work, weight, vector)
 
     def _in_precision(self, dtype: np.dtype) -> Mapping[BlockClass, NodalMatrix]:
-        return self._single if dtype == np.float32 else self.matrices
+        return self._single if dtype == np.float32 else self.stencils
 
     def _largest_eigenvalue(self) -> float:
         """By Lanczos's method, from a start that is the same on any number of ranks."""
@@ -97,12 +103,6 @@ class Relaxation(FineMatrix):
             previous += along[-1] * forces
             previous, forces = forces, np.negative(previous, out=previous)
         return float(eigvalsh_tridiagonal(along, beside[1:])[-1]) if along else 1.0
-
-
-def _in_single(matrix: NodalMatrix, unit: float) -> NodalMatrix:
-    if matrix.entries.shape[1] == 1:  # Entries of several numbers hardly ever vanish.
-        matrix = matrix.pruned(_ROUNDING)
-    return replace(matrix, entries=(matrix.entries / unit).astype(np.float32))
 
 
 def _inverted(diagonal: Floats, axes: np.ndarray, held: np.ndarray) -> np.ndarray:
@@ -137,6 +137,12 @@ def _add_scaled(inverse: Floats, forces: Floats, weight: float, vector: Floats) 
                 if columns == 1:
                     for i in range(len(factors)):
                         target[i] += single * factors[i] * source[i]
+                    continue
+                if columns == 3:  # The gradients of a scalar problem. The compiler unrolls this.
+                    for i in range(len(factors)):
+                        for column in range(3):
+                            at = np.uint64(3 * i + column)
+                            target[at] += single * factors[i] * source[at]
                     continue
                 for i in range(len(factors)):
                     for column in range(columns):

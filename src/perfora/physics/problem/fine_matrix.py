@@ -6,7 +6,7 @@ import numpy as np
 
 from perfora.fem.block_classes import BlockClass
 from perfora.linalg.nodal_matrix import NodalMatrix
-from perfora.linalg.vector_kernels import size, subtract_product
+from perfora.linalg.vector_kernels import size, subtract_product, subtract_scalar_product
 from perfora.physics.problem.solid import Solid
 from perfora.physics.problem.stiffness import stiffness_of
 from perfora.physics.problem.unassembled import UnassembledLayout
@@ -48,7 +48,11 @@ class FineMatrix:
         for batch, start in zip(self.layout.solid.batches, self.layout.starts, strict=False):
             matrix, lanes = matrices[batch.block_class], len(batch.members) * columns
             parts = matrix.starts, matrix.firsts, matrix.columns, matrix.entries
-            subtract_product(parts, forces, vector, result, start * columns, lanes, axes)
+            given = parts, forces, vector, result, start * columns
+            if len(axes) == 1 and lanes <= 3:
+                subtract_scalar_product(*given, size(lanes))
+            else:
+                subtract_product(*given, lanes, axes)
         return result
 
     def forces(self, vector: np.ndarray) -> np.ndarray:

@@ -2,7 +2,6 @@
 
 from collections import deque
 from collections.abc import Iterator, Mapping, Sequence
-from functools import cache
 
 import numpy as np
 from scipy.linalg import null_space
@@ -15,6 +14,7 @@ from perfora.parallel.sharing import Seams, join
 from perfora.physics.problem.null_space import null_vectors
 from perfora.physics.protocol import Physics
 from perfora.runtime.arrays import Floats, Ints, Mask
+from perfora.runtime.remembering import remembered
 
 _CODES = 8  # Sets of the upper faces of the box that a node or a facet can lie in.
 
@@ -63,9 +63,10 @@ class Fragments:
         """For each part of a block that has `marked` nodes: its fragment, those nodes, and their
         motions (nodes, c, r). Not collective."""
         local_mesh, mesh = self._local_mesh, self._local_mesh.blocks[place].mesh
-        cells, corners = marked[mesh.cells].nonzero()
-        for part in np.unique(parts := mesh.parts[cells]):
-            nodes = np.unique(mesh.cells[cells, corners][parts == part])
+        cells, corners = np.divmod(np.flatnonzero(marked.take(mesh.cells)), mesh.cells.shape[1])
+        parts, found = mesh.parts[cells], mesh.cells[cells, corners]
+        for part in np.flatnonzero(np.bincount(parts)):
+            nodes = np.flatnonzero(np.bincount(found[parts == part]))
             corner = local_mesh.corners[place] + self._shifts[place][part] * local_mesh.grid.extent
             points = (
                 corner + mesh.points[nodes] - local_mesh.grid.centre
@@ -142,10 +143,9 @@ class Fragments:
     def _links(self, starts: Ints, total: int, faces: Sequence[Mask] | None) -> Ints:
         """A number for each pair of parts that meet, of which the first is this rank's."""
         local_mesh, bits = self._local_mesh, 2 ** np.arange(self._local_mesh.grid.dimension)
-        joints = cache(_joints)
         keys, own = {}, []
         for place, (block, start) in enumerate(zip(local_mesh.blocks, starts, strict=True)):
-            places, parts = joints(block.mesh)
+            places, parts = _joints(block.mesh)
             keys[block.number] = set_names(block.keys[places])
             codes = faces[place][block.mesh.border[places], :, 1].all(axis=1) @ bits if faces else 0
             own.append(_CODES * (start + parts) + codes)
@@ -166,12 +166,14 @@ def _joined(
     return [(count, windings, fragments[span], shifts[span]) for span in spans]
 
 
+@remembered
 def _joints(mesh: BlockMesh) -> tuple[Ints, Ints]:
     """The facets that lie in the border, as places in it; and their parts."""
     place = np.full(len(mesh.points), -1)
     place[mesh.border] = np.arange(len(mesh.border))
-    cells, sides = place[mesh.cells], mesh.element.facets[:, : mesh.element.facet.corners]
-    near = np.flatnonzero((cells >= 0).sum(axis=1) >= sides.shape[1])
+    cells, sides = place.take(mesh.cells), mesh.element.facets[:, : mesh.element.facet.corners]
+    counts = np.bincount(np.flatnonzero(cells >= 0) // cells.shape[1])
+    near = np.flatnonzero(counts >= sides.shape[1])
     joints = cells[near][:, sides]
     inside = (joints >= 0).all(axis=2)
     return joints[inside], mesh.parts[near[inside.nonzero()[0]]]

@@ -50,7 +50,11 @@ def assemble(
     kept = models == nodes
     firsts = (np.cumsum(counts * kept) - counts)[models]
     entries, shifts = np.zeros((counts @ kept, c, c)), firsts - starts[:-1]
-    needed = np.flatnonzero(kept[cells].any(axis=1)) if alike else np.arange(len(cells))
+    needed = (
+        np.unique(np.flatnonzero(kept.take(cells)) // cells.shape[1])
+        if alike
+        else np.arange(len(cells))
+    )
     step = max(_NUMBERS_AT_ONCE // (c * cells.shape[1]) ** 2, 1)
     for some in np.split(needed, range(step, len(needed), step)):
         shapes = cells[:1] if alike else cells[some]
@@ -62,7 +66,7 @@ def assemble(
     if springs is not None:
         matrix.add_to_diagonals(*spring_matrices(mesh, springs))
     if typical.min() == typical.max():
-        return matrix, np.full(len(columns), typical[0])
+        return matrix, np.broadcast_to(typical[0], len(columns))
     return matrix, _largest(typical, places, len(columns))
 
 

@@ -104,7 +104,7 @@ class VolumeElement:
         """`holds` says which components (columns) the faces across each axis (rows) hold."""
         held: dict[int, Ints] = {}
         for block, sides in zip(self.local_mesh.blocks, self.faces, strict=True):
-            fixed = sides.any(axis=2) @ holds
+            fixed = (sides[:, :, 0] | sides[:, :, 1]) @ holds
             if block.number in self.outline:
                 fixed[self.outline[block.number]] = True
             if fixed.any():

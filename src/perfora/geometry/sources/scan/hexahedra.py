@@ -47,7 +47,8 @@ def voxel_mesh(
     facets = cells[behind[:, None], HEXAHEDRON.facets[faces]]
     groups, outer = {}, np.zeros(len(facets), dtype=bool)
     for axis, end in zip(*ends.nonzero(), strict=True):
-        on_it = (indices[facets, axis] == end * solid.shape[2 - axis]).all(axis=1)
+        at_end = indices[:, axis] == end * solid.shape[2 - axis]
+        on_it = at_end[facets[:, 0]] & at_end[facets[:, -1]]  # These corners are opposite.
         groups[SIDES[axis][end]] = on_it
         outer |= on_it & cut[axis, end]
     groups |= {"outer": outer, "holes": ~outer}
