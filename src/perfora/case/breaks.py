@@ -2,6 +2,7 @@
 
 import ast
 from collections.abc import Callable, Iterator
+from functools import lru_cache
 from itertools import combinations, islice, pairwise, product
 
 from perfora.case.expression import parse
@@ -21,6 +22,7 @@ def comparisons(text: str) -> list[str]:
     return list(dict.fromkeys(ast.unparse(node) for node in nodes if isinstance(node, ast.Compare)))
 
 
+@lru_cache(4096)
 def may_jump(text: str) -> bool:
     return any(
         isinstance(node, ast.Compare | ast.Mod) or getattr(node, "id", None) in _JUMPING

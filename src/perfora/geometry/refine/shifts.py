@@ -11,7 +11,7 @@ from perfora.runtime.arrays import Floats, Ints, Mask
 # Shares of a flat cell's Jacobian: that at which nodes give way, what they aim for, and the least.
 _SQUEEZED, _AIM, _LEAST = 0.3, 0.45, 0.1
 # The first two for tetrahedra, by order. Squeezed at each level of refinement, they soon fail.
-_IN_3D = {1: (0.75, 0.85), 2: (0.55, 0.7), 3: (0.55, 0.7)}
+_IN_3D = {1: (0.75, 0.85), 2: (0.55, 0.7), 3: (0.55, 0.7), 4: (0.55, 0.7)}
 
 
 @dataclass(frozen=True, eq=False)

@@ -35,7 +35,8 @@ def exact_boundary_of(part: Triangulation, tile: Tile, size: Floats) -> ExactBou
     holes = [row for cut in tile.holes for row in _surfaces(cut, tile)]
     surfaces = np.array([*holes, *map(_in_space, voids)])
     nodes = np.unique(node_names(corners, element), return_inverse=True)[1].reshape(-1)
-    meeting = _meeting(nodes, np.repeat(_nearest(surfaces, vertices), len(spanning)), len(surfaces))
+    nearest = _nearest(surfaces, vertices)
+    meeting = _meeting(nodes, np.repeat(nearest, len(spanning)), len(surfaces))
     reach = np.zeros(nodes.max() + 1)
     np.maximum.at(reach, nodes, np.repeat(np.ptp(vertices, axis=1).max(axis=1), len(spanning)))
 
@@ -56,9 +57,30 @@ def exact_boundary_of(part: Triangulation, tile: Tile, size: Floats) -> ExactBou
         points = found
         if count < d:
             points = element.barycentric @ points[:, :d] if count == 1 else element.blend @ points
-    bent = np.abs(points - flat).max(axis=(1, 2)) > _NOTHING
+        if (count, d) == (1, 2):
+            points = _along_arcs(surfaces[nearest], points)
+    # However little a short facet on a curve bows, it turns as much as a long one.
+    bent = _is_curved(surfaces)[nearest] | (np.abs(points - flat).max(axis=(1, 2)) > _NOTHING)
     offsets = (points - flat)[bent] / scale
     return ExactBoundary(corners[bent], element.barycentric @ part.points[corners[bent]] + offsets)
+
+
+def _is_curved(surfaces: Floats) -> Mask:
+    return surfaces[:, 2:-1].any(axis=(1, 2)) | (surfaces[:, -1, 0] < 0)
+
+
+def _along_arcs(surfaces: Floats, chords: Floats) -> Floats:
+    """Points (facets, nodes, 2) of chords, moved along rays from the centres onto their arcs.
+
+    An ellipse is then the image of a circle, and its sharpest tip is followed as closely.
+    """
+    centres, radii = surfaces[:, None, 0], surfaces[:, None, -1, :1]
+    lengths = np.linalg.norm((chords - centres) @ surfaces[:, 2:4].swapaxes(1, 2), axis=2)[
+        ..., None
+    ]
+    on_arc = np.abs(lengths[:, :2] - radii).max(axis=1, keepdims=True) < 1
+    moved = centres + (chords - centres) * radii / np.maximum(lengths, 1e-30)
+    return np.where(on_arc & (lengths > radii / 2), moved, chords)
 
 
 def _torn(element: Element, starts: Floats, found: Floats, loose: Floats, held: Mask) -> Mask:

@@ -14,15 +14,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from perfora.geometry.sources.box.pinches import pinched_size
+from perfora.geometry.sources.box.ligaments import GRAZING, SNAP, pinched_size
 from perfora.geometry.sources.box.sizes import Ruler, Sizes
 from perfora.geometry.sources.box.tiles import Cut, Tile
 from perfora.geometry.sources.holes.curves import CIRCLE, Outline
 from perfora.runtime.arrays import Floats
 
-_SNAP = 0.005  # of a cell: a vertex nearer than this to a grid line is put on it
 _CROWDED = 0.4  # of a cell
-_GRAZING = 0.05  # of a radius: the cells at a line of the grid can bend to suit a narrower gap
 _SWELL = 8  # quanta: holes that abut must overlap, or rounding leaves a hair of solid between
 
 
@@ -60,7 +58,7 @@ class _Curve:
         self.period = len(self.outline.pieces)
         self.coarsest = float(sizes.on_rim(self.outline.coarsest * cut.radius))
         self.finest = float(sizes.on_rim(self.outline.finest * cut.radius))
-        self.tolerance = max(_SNAP * min(self.finest, *extent), 2 * _SWELL)
+        least = min(self.finest, *extent)
         spots = [] if self.finest == self.coarsest else self.outline.spots
         self.spots = self.radius * np.reshape(
             [(*s.center, s.radius, s.size) for s in spots], (-1, 4)
@@ -69,9 +67,9 @@ class _Curve:
         if sizes.curved:
             pinches = [(x, y, 0, size) for x, y, size in (*cut.pinches, *self._grazes())]
             self.spots = np.vstack([self.spots, *(p for p in pinches if p[3] < self.coarsest)])
-            self.tolerance = max(
-                _SNAP * self.spots[:, 3].min(initial=self.tolerance / _SNAP), 2 * _SWELL
-            )
+            least = self.spots[:, 3].min(initial=least)
+        # A vertex that is nearer than this to a line of the grid is put on it.
+        self.tolerance = max(cut.snapping(SNAP[2] * least), 2 * _SWELL)
 
     def _grazes(self) -> Iterator[tuple[float, ...]]:
         """The pinch between each extreme of an arc and the nearest line of the grid."""
@@ -81,7 +79,7 @@ class _Curve:
                 point = self.radius * np.array(piece.at(turn))
                 axis = np.abs(np.subtract(piece.at(turn + 1e-6), piece.at(turn - 1e-6))).argmin()
                 level = point[axis] + self.center[axis]
-                gap = max(abs(level - self._line(level, int(axis))), _GRAZING * bend)
+                gap = max(abs(level - self._line(level, int(axis))), GRAZING * bend)
                 yield *point, float(pinched_size(bend, gap))
 
     def _line(self, at: float, axis: int) -> float:

@@ -7,14 +7,13 @@ from typing import Self
 
 import numpy as np
 
+from perfora.geometry.sources.box.ligaments import SNAP
 from perfora.geometry.sources.box.sizes import Sizes
 from perfora.geometry.sources.box.tiles import SPAN, Cut
 from perfora.geometry.sources.holes.unit_shapes import Rod
 from perfora.geometry.sources.lattice.levels import Level
 from perfora.runtime.arrays import Floats, Ints
 from perfora.runtime.compiled import compiled
-
-_SNAP = 0.02  # of a cell: a node nearer than this to a surface counts as on it
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,17 +95,18 @@ class Cavity:
     def of(cls, cut: Cut, sizes: Sizes) -> Self:
         center = np.array(cut.center, dtype=float)
         size = float(sizes.on_rim(cut.form.coarsest * cut.radius))
+        tolerance = cut.snapping(SNAP[3] * size)
         if not isinstance(cut.form, Rod):
-            return cls((Wall(center, np.zeros(3), cut.radius),), size, _SNAP * size, sizes.grading)
+            return cls((Wall(center, np.zeros(3), cut.radius),), size, tolerance, sizes.grading)
         axis, height = np.array(cut.form.axis, dtype=float), cut.form.half_length * cut.radius
         caps = [Cap(center, way * axis, height) for way in (-1, 1) if isfinite(height)]
-        tolerance = min(_SNAP * size, height / 4)
+        tolerance = min(tolerance, height / 4)
         return cls((Wall(center, axis, cut.radius), *caps), size, tolerance, sizes.grading)
 
     @classmethod
     def behind(cls, surface: Level, sizes: Sizes) -> Self:
         """A void of a lattice, towards which cells are never graded."""
-        return cls((surface,), sizes.bulk, _SNAP * sizes.bulk, sizes.grading)
+        return cls((surface,), sizes.bulk, SNAP[3] * sizes.bulk, sizes.grading)
 
     @property
     def convex(self) -> bool:

@@ -11,7 +11,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from perfora.geometry.sources.box.pinches import Pinch, find_pinches
+from perfora.geometry.sources.box.ligaments import Pinch, clearances_of, find_ligaments, pinches_of
 from perfora.geometry.sources.box.sizes import Sizes
 from perfora.geometry.sources.holes.table import Holes
 from perfora.geometry.sources.holes.unit_shapes import Ball, Form, endless_axes
@@ -32,7 +32,8 @@ class Cut(NamedTuple):
     removes nothing, and counts only where the sides of the tile that it `haunts` meet.
 
     Where the last tiles are cut short, `ends` are those sides of the box that pass near the hole,
-    measured from its centre.
+    measured from its centre. `clearance` is the width of its thinnest ligament, if that is so thin
+    that the mesher must take care not to close it.
     """
 
     form: Form
@@ -41,10 +42,15 @@ class Cut(NamedTuple):
     pinches: tuple[Pinch, ...] = ()
     haunts: tuple[Side, ...] = ()
     ends: tuple[Side, ...] = ()
+    clearance: int = 0
+
+    def snapping(self, usual: float) -> float:
+        """The distance that counts as none on its rim."""
+        return min(usual, self.clearance / 3) if self.clearance else usual
 
     def __repr__(self) -> str:
-        """Stored blocks are named after it, so it says nothing of `haunts` or `ends` if empty."""
-        rare = ("haunts", "ends")
+        """Stored blocks are named after it, so it says nothing of the rare fields if empty."""
+        rare = ("haunts", "ends", "clearance")
         shown = (item for item in self._asdict().items() if item[0] not in rare or item[1])
         return f"Cut({', '.join(f'{name}={value!r}' for name, value in shown)})"
 
@@ -80,7 +86,7 @@ class Tile:
         extent = np.array(self.extent)
         extent[axis] = 0
         cuts, places, numbers = [], [], count()
-        for form, center, radius, _, haunts, _ in self.cuts:
+        for form, center, radius, _, haunts, _, clearance in self.cuts:
             place = -1 if haunts else next(numbers)
             if dict(haunts).get(axis, level) != level:
                 continue
@@ -88,7 +94,7 @@ class Tile:
             moved = np.array([center])
             moved[0, axis] -= 0 if axis in endless_axes(form) else level
             if bears_on(form, moved, np.array([radius]), extent, self.sizes)[0]:
-                cuts.append(Cut(form, tuple(moved[0].tolist()), radius, (), haunts))
+                cuts.append(Cut(form, tuple(moved[0].tolist()), radius, (), haunts, (), clearance))
                 places += [] if haunts else [place]
         return Tile(tuple(extent.tolist()), self.sizes, tuple(cuts)), places
 
@@ -101,6 +107,7 @@ class Tiling:
         numbers: those of the tiles, in rising order.
         seen: the holes that bear on each tile, in quanta from its corner, tile after tile.
         pinches: those of each row of `seen`, as a place in `pinch_sets`.
+        clearances: the `Cut.clearance` of each row of `seen`.
         shifts: for each row of `seen`, along each axis, by how many boxes a ghost was moved.
         ends: for each row of `seen`, along each axis, its `Cut.ends` or else `_FAR`.
         starts: where each tile's rows begin in `seen`, and where the last ones end.
@@ -114,6 +121,7 @@ class Tiling:
     seen: Holes
     pinches: Ints
     pinch_sets: tuple[tuple[Pinch, ...], ...]
+    clearances: Ints
     shifts: Ints
     ends: Ints
     starts: Ints
@@ -130,9 +138,11 @@ class Tiling:
         radii = np.maximum(_whole(holes.radii * scale), sizes.least)
 
         holes = Holes(holes.forms, holes.kinds, centers, radii)
+        ligaments = find_ligaments(holes, _box(grid, extent), sizes)
+        clearances = clearances_of(holes, ligaments, sizes)
         pinches, sets = np.zeros(len(holes), dtype=np.int64), dict[tuple, int]({(): 0})
         if sizes.curved and grid.dimension == 2:
-            for hole, found in find_pinches(holes, sizes).items():
+            for hole, found in pinches_of(holes, ligaments, sizes).items():
                 pinches[hole] = sets.setdefault(found, len(sets))
 
         tiles, which, seen = _sightings(holes, grid, extent, sizes)
@@ -141,7 +151,15 @@ class Tiling:
             tiles, sources, shifts, seen = _with_ghosts(tiles, seen, grid, extent, sizes)
             which = which[sources]
         ends = _ends(holes, grid, extent, sizes)[which]
-        columns = [pinches[which], ends, shifts, seen.centers, seen.radii, seen.kinds]
+        columns = [
+            pinches[which],
+            clearances[which],
+            ends,
+            shifts,
+            seen.centers,
+            seen.radii,
+            seen.kinds,
+        ]
         rows = np.column_stack(columns).astype(np.int64)
         # Neighbours put the holes that both see in the same order.
         order = np.lexsort([*rows.T, tiles])
@@ -153,7 +171,8 @@ class Tiling:
             numbers.setdefault((text[start:stop], axes), len(numbers))
             for axes, (start, stop) in zip(shortened.tolist(), bounds, strict=True)
         ]
-        sighted = seen[order], rows[order, 0], tuple(sets), shifts[order], ends[order], starts
+        narrows = rows[order, 0], tuple(sets), rows[order, 1]
+        sighted = seen[order], *narrows, shifts[order], ends[order], starts
         whole = extent.astype(np.int64)
         return cls(grid, whole, sizes, np.arange(grid.size), *sighted, np.array(labels))
 
@@ -170,6 +189,7 @@ class Tiling:
             seen=self.seen[rows].without_spare_forms(),
             pinches=pinches,
             pinch_sets=tuple(self.pinch_sets[number] for number in sets),
+            clearances=self.clearances[rows],
             shifts=self.shifts[rows],
             ends=self.ends[rows],
             starts=np.append(0, np.cumsum(counts)),
@@ -194,12 +214,10 @@ class Tiling:
             tuple(end for end in enumerate(own) if end[1] != _FAR)
             for own in self.ends[rows].tolist()
         )
-        cuts = (
-            Cut(holes.forms[kind], tuple(center), radius, self.pinch_sets[pinches], haunts, near)
-            for kind, center, radius, pinches, haunts, near in zip(
-                holes.kinds, centers, radii, self.pinches[rows], sides, ends, strict=True
-            )
-        )
+        forms = (holes.forms[kind] for kind in holes.kinds)
+        pinches = (self.pinch_sets[own] for own in self.pinches[rows])
+        clearances = self.clearances[rows].tolist()
+        cuts = map(Cut, forms, map(tuple, centers), radii, pinches, sides, ends, clearances)
         extent = _whole(self.extent * self.grid.filled(number)).astype(int).tolist()
         return Tile(tuple(extent), self.sizes, tuple(cuts), uncut=tuple(self.extent.tolist()))
 
@@ -238,10 +256,15 @@ def _reach(holes: Holes, sizes: Sizes) -> Floats:
     return reach
 
 
+def _box(grid: Grid, extent: Floats) -> Floats:
+    """Its sides, for tiles of some extent, of which the last may be cut short."""
+    return extent * np.subtract(grid.shape, 1) + _whole(extent * grid.filled(grid.size - 1))
+
+
 def _ends(holes: Holes, grid: Grid, extent: Floats, sizes: Sizes) -> Ints:
     """(holes, d), as in a `Tiling`."""
     filled = grid.filled(grid.size - 1)
-    away = extent * np.subtract(grid.shape, 1) + _whole(extent * filled) - holes.centers
+    away = _box(grid, extent) - holes.centers
     near = (filled < 1) & (np.abs(away) < _reach(holes, sizes))
     return np.where(near, away, _FAR).astype(np.int64)
 

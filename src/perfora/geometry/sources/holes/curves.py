@@ -117,10 +117,16 @@ class Outline:
         return np.where(inside, -distances, distances)
 
     @cached_property
+    def extremes(self) -> Floats:
+        """(2, 2, 2): its lowest and its highest point along each axis."""
+        ends = [i + t for i, piece in enumerate(self.pieces) for t in (0, *piece.turns())]
+        points = self.at(np.array(ends, dtype=float))
+        return points[[points.argmin(axis=0), points.argmax(axis=0)]]
+
+    @cached_property
     def reach(self) -> Floats:
         """How far it extends from the origin along each axis."""
-        ends = [i + t for i, piece in enumerate(self.pieces) for t in (0, *piece.turns())]
-        return np.abs(self.at(np.array(ends, dtype=float))).max(axis=0)
+        return np.abs(self.extremes).max(axis=(0, 1))
 
     @cached_property
     def coarsest(self) -> float:
