@@ -247,14 +247,14 @@ def _mesh(record: dict[str, Any]) -> BlockMesh:
     members = record.pop("group_members")
     for kind, name, count in json.loads(record.pop("group_names").tobytes()):
         groups[kind][name], members = members[:count], members[count:]
-    exact_boundary = ExactBoundary(record.pop("skin_corners"), record.pop("skin_points"))
+    corners, points = record.pop("skin_corners"), record.pop("skin_points")
     shape = record.pop("shape").tobytes().decode() or simplex(record["points"].shape[1]).shape
     cell = element(shape, int(record.pop("order")))
     return BlockMesh(
         cell,
         **record,
         **groups,
-        exact_boundary=exact_boundary if exact_boundary.points.ndim == 3 else None,
+        exact_boundary=ExactBoundary.of_any_order(corners, points) if points.ndim == 3 else None,
     )
 
 

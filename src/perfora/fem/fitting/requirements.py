@@ -10,7 +10,7 @@ from perfora.fem.fitting.narrow_loads import Varying, blurring, varying_loads
 from perfora.fem.fitting.unfitted_regions import conditions, misses
 from perfora.geometry.mesh.local_mesh import LocalMesh
 from perfora.geometry.refine.bisection import bisected_where
-from perfora.geometry.refine.curving import flattened
+from perfora.geometry.refine.curving import curved, flattened
 from perfora.geometry.refine.interfaces.level_set import LevelSet
 from perfora.geometry.refine.interfaces.slicing import is_followed, is_hidden, sliced
 from perfora.geometry.sources.body import can_refine
@@ -50,13 +50,19 @@ def fitted(local_mesh: LocalMesh, case: Case, again: bool = False) -> LocalMesh:
             local_mesh = sliced(local_mesh, surface, case.periodic)
 
     def too_large(local_mesh: LocalMesh) -> Iterator[list[Ints]]:
-        # Flat cells miss a curved region, which they will follow once they are bent.
-        for miss in misses(local_mesh, [own for own in requirements.conditions if not own[1]]):
-            if miss.error > _ALLOWED * requirements.accuracy:
-                yield miss.blamed
+        # Flat facets miss a condition such as a radius, which they will meet once they are bent.
+        if list(_on_facets(local_mesh, requirements)):
+            yield from _on_facets(curved(local_mesh, 3, case.periodic), requirements)
         yield from blurring(local_mesh, requirements.loads)
 
     return bisected_where(local_mesh, too_large, case.periodic)
+
+
+def _on_facets(local_mesh: LocalMesh, requirements: MeshRequirements) -> Iterator[list[Ints]]:
+    """For each condition on facets that picks too much or too little, the facets that it cuts."""
+    for miss in misses(local_mesh, [own for own in requirements.conditions if not own[1]]):
+        if miss.error > _ALLOWED * requirements.accuracy:
+            yield miss.blamed
 
 
 def misfit(local_mesh: LocalMesh, case: Case) -> float:

@@ -1,7 +1,8 @@
 """The true shape of a body where its flat facets miss it.
 
-Whatever made the mesh describes each curved facet once, by a polynomial of a far higher order
-than any element's. Curving, refining and judging the mesh then need nothing of the geometry.
+Whatever made the mesh describes each curved facet once, by a polynomial of a higher order than
+any element's. Curving and refining the mesh, and estimating its error, then need nothing of the
+geometry.
 """
 
 from collections.abc import Sequence
@@ -12,12 +13,12 @@ import numpy as np
 from perfora.geometry.mesh.elements import Element, simplex
 from perfora.runtime.arrays import Floats, Ints, Mask
 
-_ORDERS = {2: 6, 3: 4}
+_ORDER = 6
 
 
 def boundary_element(dimension: int) -> Element:
     """That of the curved facets of a body."""
-    return simplex(dimension - 1, _ORDERS[dimension])
+    return simplex(dimension - 1, _ORDER)
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +40,16 @@ class ExactBoundary:
             np.concatenate([np.zeros((0, dimension), np.int64), *(p.corners for p in parts)]),
             np.concatenate([none, *(part.points for part in parts)]),
         )
+
+    @classmethod
+    def of_any_order(cls, corners: Ints, points: Floats) -> "ExactBoundary":
+        """From polynomials of the `element`'s order or a lower one."""
+        wanted = boundary_element(corners.shape[1])
+        if points.shape[1] == len(wanted.nodes):
+            return cls(corners, points)
+        lower = (simplex(wanted.dimension, order) for order in range(1, _ORDER))
+        given = next(own for own in lower if len(own.nodes) == points.shape[1])
+        return cls(corners, given.values(wanted.nodes) @ points)
 
     @property
     def element(self) -> Element:

@@ -35,7 +35,7 @@ from perfora.runtime.arrays import Floats, Ints, Mask
 _REMEDY = "Change mesh_size or the number of blocks a little."
 
 # Blocks from an earlier mesher would not meet new ones, so their names must differ.
-_EDITION = {2: "", 3: "b"}
+_EDITION = {2: "", 3: "c"}
 
 # For the start of a refinement with curved cells.
 _STEEP, _FEWEST_HOLES = 0.5, 8
@@ -219,7 +219,7 @@ def _wanted_sizes(geometry: Geometry, holes: int, adaptive: bool) -> Sizes:
         bulk = min(2 ** (np.round(2 * np.log2(spacing / box.max())) / 2) * box.max(), box.min()) / 2
     sizes = Sizes(bulk, geometry.hole_mesh_size or bulk, curved=order > 1)
     if adaptive and order > 1:
-        return replace(sizes, grading=_STEEP, leeway=_LEEWAY[len(box), order])
+        return replace(sizes, grading=_STEEP, leeway=_LEEWAY[len(box), order], adaptive=True)
     return sizes
 
 

@@ -1,8 +1,10 @@
 """The exact boundary of a tile: its rim facets, projected onto the holes that they stand for."""
 
+from functools import cache
+
 import numpy as np
 
-from perfora.geometry.mesh.elements import Element
+from perfora.geometry.mesh.elements import Element, simplex
 from perfora.geometry.mesh.exact_boundary import ExactBoundary, boundary_element
 from perfora.geometry.mesh.naming import node_names
 from perfora.geometry.sources.box.surfaces import Cap, Cavity, Surface
@@ -32,11 +34,16 @@ def exact_boundary_of(part: Triangulation, tile: Tile, size: Floats) -> ExactBou
     held = (~spanning[:, :, None] | walls[:, None]).all(axis=2).reshape(-1, 2, d).any(axis=1)
 
     voids = tile.voids.surfaces(tile.voids.height) if isinstance(tile, FilledTile) else []
-    holes = [row for cut in tile.holes for row in _surfaces(cut, tile)]
-    surfaces = np.array([*holes, *map(_in_space, voids)])
+    holes = [(row, cut.inner_axes) for cut in tile.holes for row in _surfaces(cut, tile)]
+    table, inner_axes = zip(*holes, *((_in_space(void), 0) for void in voids), strict=True)
+    surfaces = np.array(table)
     nodes = np.unique(node_names(corners, element), return_inverse=True)[1].reshape(-1)
     nearest = _nearest(surfaces, vertices)
     meeting = _meeting(nodes, np.repeat(nearest, len(spanning)), len(surfaces))
+    # A seam may bow with the edges in it. Kept flat, it folds the facets that graze it.
+    seams = np.bitwise_and.reduce(np.append(inner_axes, -1)[meeting], axis=1)[nodes]
+    between = np.tile(spanning.sum(axis=1) > 1, len(corners))
+    held[between] &= seams[between, None] & 2 ** np.arange(d) == 0
     reach = np.zeros(nodes.max() + 1)
     np.maximum.at(reach, nodes, np.repeat(np.ptp(vertices, axis=1).max(axis=1), len(spanning)))
 
@@ -54,6 +61,9 @@ def exact_boundary_of(part: Triangulation, tile: Tile, size: Floats) -> ExactBou
             loose = projected(points, rows[held[rows].any(axis=1)], held & False)
             torn = _torn(element, points, found, loose, held.reshape(flat.shape))
             found[torn] = loose[torn]
+            # From a parabola, the nodes land so evenly that a polynomial follows a long arc too.
+            kept = held & ~torn.reshape(-1, 1)
+            found = projected(_parabolas(element) @ found, rows, kept)
         points = found
         if count < d:
             points = element.barycentric @ points[:, :d] if count == 1 else element.blend @ points
@@ -81,6 +91,13 @@ def _along_arcs(surfaces: Floats, chords: Floats) -> Floats:
     on_arc = np.abs(lengths[:, :2] - radii).max(axis=1, keepdims=True) < 1
     moved = centres + (chords - centres) * radii / np.maximum(lengths, 1e-30)
     return np.where(on_arc & (lengths > radii / 2), moved, chords)
+
+
+@cache
+def _parabolas(element: Element) -> Floats:
+    """(nodes, nodes): interpolation in the corners and the middles of the edges."""
+    quadratic = simplex(element.dimension, 2)
+    return quadratic.values(element.nodes) @ element.values(quadratic.nodes)
 
 
 def _torn(element: Element, starts: Floats, found: Floats, loose: Floats, held: Mask) -> Mask:

@@ -1,7 +1,7 @@
 """How large cells should be, and how a curve is divided to suit."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import accumulate, pairwise
 from math import ceil
 from typing import Self
@@ -19,6 +19,7 @@ class Sizes:
         grading: how much the size of cells grows per unit of distance from a rim.
         leeway: how many times longer than linear cells' the edges on a rim may be.
         curved: whether the cells will be curved, and so must leave room for that.
+        adaptive: whether they will be refined.
     """
 
     bulk: float
@@ -27,6 +28,7 @@ class Sizes:
     grading: float = 0.25
     leeway: float = 1
     curved: bool = False
+    adaptive: bool = field(default=False, repr=False)  # Stored blocks are named after the repr.
 
     def on_rim(self, needed: Floats | float) -> Floats:
         """The size on a rim whose shape alone would call for `needed`."""

@@ -33,7 +33,8 @@ class Cut(NamedTuple):
 
     Where the last tiles are cut short, `ends` are those sides of the box that pass near the hole,
     measured from its centre. `clearance` is the width of its thinnest ligament, if that is so thin
-    that the mesher must take care not to close it.
+    that the mesher must take care not to close it. `inner_axes` has a bit for each axis along which
+    it keeps off the sides of the box, so that the faces of tiles that it crosses are only seams.
     """
 
     form: Form
@@ -43,6 +44,7 @@ class Cut(NamedTuple):
     haunts: tuple[Side, ...] = ()
     ends: tuple[Side, ...] = ()
     clearance: int = 0
+    inner_axes: int = 0
 
     def snapping(self, usual: float) -> float:
         """The distance that counts as none on its rim."""
@@ -50,7 +52,7 @@ class Cut(NamedTuple):
 
     def __repr__(self) -> str:
         """Stored blocks are named after it, so it says nothing of the rare fields if empty."""
-        rare = ("haunts", "ends", "clearance")
+        rare = ("haunts", "ends", "clearance", "inner_axes")
         shown = (item for item in self._asdict().items() if item[0] not in rare or item[1])
         return f"Cut({', '.join(f'{name}={value!r}' for name, value in shown)})"
 
@@ -86,7 +88,7 @@ class Tile:
         extent = np.array(self.extent)
         extent[axis] = 0
         cuts, places, numbers = [], [], count()
-        for form, center, radius, _, haunts, _, clearance in self.cuts:
+        for form, center, radius, _, haunts, _, clearance, _ in self.cuts:
             place = -1 if haunts else next(numbers)
             if dict(haunts).get(axis, level) != level:
                 continue
@@ -107,7 +109,7 @@ class Tiling:
         numbers: those of the tiles, in rising order.
         seen: the holes that bear on each tile, in quanta from its corner, tile after tile.
         pinches: those of each row of `seen`, as a place in `pinch_sets`.
-        clearances: the `Cut.clearance` of each row of `seen`.
+        margins: for each row of `seen`, its `Cut.clearance` and `Cut.inner_axes`.
         shifts: for each row of `seen`, along each axis, by how many boxes a ghost was moved.
         ends: for each row of `seen`, along each axis, its `Cut.ends` or else `_FAR`.
         starts: where each tile's rows begin in `seen`, and where the last ones end.
@@ -121,7 +123,7 @@ class Tiling:
     seen: Holes
     pinches: Ints
     pinch_sets: tuple[tuple[Pinch, ...], ...]
-    clearances: Ints
+    margins: Ints
     shifts: Ints
     ends: Ints
     starts: Ints
@@ -138,8 +140,10 @@ class Tiling:
         radii = np.maximum(_whole(holes.radii * scale), sizes.least)
 
         holes = Holes(holes.forms, holes.kinds, centers, radii)
-        ligaments = find_ligaments(holes, _box(grid, extent), sizes)
-        clearances = clearances_of(holes, ligaments, sizes)
+        ligaments = find_ligaments(holes, box := _box(grid, extent), sizes)
+        margins = np.column_stack(
+            [clearances_of(holes, ligaments, sizes), _inner_axes(holes, box, sizes)]
+        )
         pinches, sets = np.zeros(len(holes), dtype=np.int64), dict[tuple, int]({(): 0})
         if sizes.curved and grid.dimension == 2:
             for hole, found in pinches_of(holes, ligaments, sizes).items():
@@ -153,7 +157,7 @@ class Tiling:
         ends = _ends(holes, grid, extent, sizes)[which]
         columns = [
             pinches[which],
-            clearances[which],
+            margins[which],
             ends,
             shifts,
             seen.centers,
@@ -171,7 +175,7 @@ class Tiling:
             numbers.setdefault((text[start:stop], axes), len(numbers))
             for axes, (start, stop) in zip(shortened.tolist(), bounds, strict=True)
         ]
-        narrows = rows[order, 0], tuple(sets), rows[order, 1]
+        narrows = rows[order, 0], tuple(sets), rows[order, 1:3]
         sighted = seen[order], *narrows, shifts[order], ends[order], starts
         whole = extent.astype(np.int64)
         return cls(grid, whole, sizes, np.arange(grid.size), *sighted, np.array(labels))
@@ -189,7 +193,7 @@ class Tiling:
             seen=self.seen[rows].without_spare_forms(),
             pinches=pinches,
             pinch_sets=tuple(self.pinch_sets[number] for number in sets),
-            clearances=self.clearances[rows],
+            margins=self.margins[rows],
             shifts=self.shifts[rows],
             ends=self.ends[rows],
             starts=np.append(0, np.cumsum(counts)),
@@ -216,8 +220,8 @@ class Tiling:
         )
         forms = (holes.forms[kind] for kind in holes.kinds)
         pinches = (self.pinch_sets[own] for own in self.pinches[rows])
-        clearances = self.clearances[rows].tolist()
-        cuts = map(Cut, forms, map(tuple, centers), radii, pinches, sides, ends, clearances)
+        margins = self.margins[rows].T.tolist()
+        cuts = map(Cut, forms, map(tuple, centers), radii, pinches, sides, ends, *margins)
         extent = _whole(self.extent * self.grid.filled(number)).astype(int).tolist()
         return Tile(tuple(extent), self.sizes, tuple(cuts), uncut=tuple(self.extent.tolist()))
 
@@ -259,6 +263,15 @@ def _reach(holes: Holes, sizes: Sizes) -> Floats:
 def _box(grid: Grid, extent: Floats) -> Floats:
     """Its sides, for tiles of some extent, of which the last may be cut short."""
     return extent * np.subtract(grid.shape, 1) + _whole(extent * grid.filled(grid.size - 1))
+
+
+def _inner_axes(holes: Holes, box: Floats, sizes: Sizes) -> Ints:
+    """Only where cells are to be refined, since their seams then need not stay flat."""
+    if len(box) == 2 or not sizes.adaptive:
+        return np.zeros(len(holes), dtype=np.int64)
+    reach = np.reshape([form.reach for form in holes.forms], (-1, 3))[holes.kinds]
+    gaps = np.minimum(holes.centers, box - holes.centers) - reach * holes.radii[:, None]
+    return (gaps > 0) @ 2 ** np.arange(3)
 
 
 def _ends(holes: Holes, grid: Grid, extent: Floats, sizes: Sizes) -> Ints:

@@ -8,6 +8,8 @@ from perfora.geometry.mesh.exact_boundary import ExactBoundary, boundary_element
 from perfora.geometry.sources.gmsh_session import gmsh
 from perfora.runtime.arrays import Floats
 
+# By dimension. Gmsh's facets turn so little that quartic ones follow a surface closely enough.
+_ORDERS = {2: 6, 3: 4}
 _FLAT_TYPES = {"Line", "Plane"}
 _FLAT = 1e-9  # Of a facet's size.
 _PLAIN_NODES = "Mesh.SecondOrderLinear", "Mesh.SecondOrderIncomplete", "Mesh.HighOrderOptimize"
@@ -30,7 +32,7 @@ def model_boundary(listing: Listing) -> ExactBoundary:
         mesh.clear(entities)
     for option in _PLAIN_NODES:
         gmsh.option.setNumber(option, 0)
-    mesh.setOrder(boundary_element(d).order)
+    mesh.setOrder(_ORDERS[d])
 
     tags, coordinates, _ = mesh.getNodes(returnParametricCoord=False)
     nodes = np.zeros((int(tags.max(initial=0)) + 1, 3))
