@@ -272,16 +272,25 @@ def _hollow(random, dimension, outer):
     areas = np.pi / 2 * np.array([1, outer]) ** (dimension - 1)
     energy = work_on(phase, walls, np.sign(walls) * [[-1], [1]], areas)
     ball, kind = ("Disk", "Surface") if dimension == 2 else ("Sphere", "Volume")
+    side = "Curve" if dimension == 2 else "Surface"
     corner = "Rectangle(3) = {0, 0, 0, 30, 30}" if dimension == 2 else "Box(3) = {0, 0, 0, 9, 9, 9}"
     script = f"""SetFactory("OpenCASCADE");
 {ball}(1) = {{0, 0, 0, {outer}}}; {ball}(2) = {{0, 0, 0, 1}}; {corner};
 BooleanDifference(4) = {{ {kind}{{1}}; Delete; }}{{ {kind}{{2}}; Delete; }};
 BooleanIntersection(5) = {{ {kind}{{4}}; Delete; }}{{ {kind}{{3}}; Delete; }};
+inner() = {side} In BoundingBox{{-0.01, -0.01, -0.01, 1.005, 1.005, 1.005}};
+outer() = {side}{{:}};
+outer() -= {{inner()}};
 """
-    radius = f"hypot({', '.join('xyz'[:dimension])})"
+    for axis in range(dimension):
+        upper = ", ".join("0.01" if own == axis else "99" for own in range(3))
+        script += f"outer() -= {{{side} In BoundingBox{{-0.01, -0.01, -0.01, {upper}}}}};\n"
+    script += f"""Physical {side}("inside") = {{inner()}};
+Physical {side}("outside") = {{outer()}};
+"""
     loads = [
-        {"at": f"{radius} < 1.0001", "pressure": pressures[0]},
-        {"at": f"{radius} > {0.9999 * outer}", "pressure": pressures[1]},
+        {"at": "inside", "pressure": pressures[0]},
+        {"at": "outside", "pressure": pressures[1]},
     ]
     case = {"geometry": {"mesh": "body.geo"}, "material": material.keys(), "loads": loads}
     peak = von_mises(phase.stress(walls)).max()

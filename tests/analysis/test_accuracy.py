@@ -4,7 +4,7 @@ import json
 
 import numpy as np
 import pytest
-from support import DATA, IN_CONDA, ROOT, make_case, perfora_command, run_case, write_case
+from support import DATA, ROOT, make_case, perfora_command, run_case, write_case
 
 import perfora
 from benchmarks import plates
@@ -132,8 +132,7 @@ def test_what_cannot_go_together_is_named(changes, message):
 def test_a_pressure_on_a_roller_strains_nothing():
     loads = [{"at": "bottom", "pressure": 1}]
     found = perfora.solve(make_case(**PLATE, supports=ROLLERS, loads=loads))
-    rounding = 1e-30 if IN_CONDA else 0
-    assert found.converged and abs(found.cases["default"].strain_energy) <= rounding
+    assert found.converged and abs(found.cases["default"].strain_energy) <= 1e-30
 
 
 @pytest.mark.parametrize("seed", [pytest.param(n, marks=pytest.mark.slow) for n in (1, 16, 28)])

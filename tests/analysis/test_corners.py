@@ -10,7 +10,7 @@ from support import make_case, run_case, slow, write_case
 import perfora
 from perfora.case.starters import write_example
 from perfora.cli.summary import print_summary
-from perfora.estimation.singularities import detection
+from perfora.estimation.singularities import on_the_boundary
 
 STEEL = {"young": 210e3, "poisson": 0.3, "expansion": 12e-6}
 CORK = STEEL | {"poisson": 0}
@@ -77,7 +77,7 @@ def test_the_edges_of_a_heated_cube(material, supports, unbounded):
 
 @pytest.mark.slow
 def test_a_logarithm_that_is_not_recognised_is_not_certified(monkeypatch):
-    monkeypatch.setattr(detection, "contradictions", lambda *_: False)
+    monkeypatch.setattr(on_the_boundary, "contradictions", lambda *_: False)
     result = solve(CORK, CLAMP, accuracy=0.1)
     assert not result.converged and not result.cases["default"].singular_points
     assert "which rises as its cells shrink" in result.to_dict()["notices"][-1]

@@ -92,7 +92,8 @@ def test_a_refinement_computes_only_the_blocks_that_it_changes(work):
     geometry = {"box": [8, 4], "holes": MOVED}
     case = make_case(**design(MOVED) | {"geometry": geometry, "accuracy": 0.02})
     rounds = perfora.solve(case).to_dict()["refinement"]
-    assert len(rounds) > 1 and work["triangulate"] == 32 and work["condense"] < 32 + 16
+    assert len(rounds) > 1 and work["triangulate"] == 32
+    assert work["condense"] < 2 * (32 + 16)  # Each block is condensed at two orders.
 
 
 def test_a_body_of_another_dimension_lends_nothing():

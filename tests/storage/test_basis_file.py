@@ -113,7 +113,9 @@ def test_files_of_every_format_open(name):
     answers, earlier = (own | own["cases"] for own in (report, stored))
     (name,) = keys.keys() & earlier.keys()
     assert answers[name].keys() >= earlier[name].keys()
-    expected = pytest.approx(earlier[name][keys[name]], rel=1e-4 if name == "vibration" else 1e-7)
+    # With an accuracy the answer is that of one order more, and within the stored one's error.
+    within = earlier[name]["accuracy"] if case.accuracy else 1e-4 if name == "vibration" else 1e-7
+    expected = pytest.approx(earlier[name][keys[name]], rel=within)
     assert answers[name][keys[name]] == expected
 
 

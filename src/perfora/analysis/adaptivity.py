@@ -1,29 +1,37 @@
-"""Solves, judges and refines, until the answer is as close to the exact one as was asked."""
+"""Solves, estimates the error and refines, until the answer is as accurate as was asked."""
 
 from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
+from mpi4py import MPI
 
 from perfora.analysis.questions import answer
-from perfora.analysis.records import Requests, Solution
+from perfora.analysis.records import Solution
+from perfora.analysis.two_orders import Bounded, Trails, TwoOrders
 from perfora.case import Case
+from perfora.estimation.two_level.differences import Cells
+from perfora.estimation.two_level.estimates import Estimate, smallest
+from perfora.estimation.two_level.marking import edge_lengths
 from perfora.fem.fitting.requirements import MeshRequirements, fitted
 from perfora.geometry.mesh.local_mesh import LocalMesh
 from perfora.geometry.refine.bisection import bisected
 from perfora.geometry.refine.curving import curved, flattened
 from perfora.geometry.sources.body import can_refine
-from perfora.pipeline.offline import Offline, build
+from perfora.parallel.meters import Stopwatch
+from perfora.pipeline.offline import Offline, build, one_order_higher
 from perfora.pipeline.stage_cache import Job
 from perfora.pipeline.stages import MESH
 from perfora.planning.defaults import HIGHEST_ORDER
 from perfora.planning.memory import available_memory, memory_needed
 from perfora.planning.plan import Plan
-from perfora.runtime.arrays import Floats
 
 _MOST_ROUNDS, _PATIENCE = 20, 4  # Rounds in all, and without a gain.
 _ASKED = "loads", "cases", "conduction", "vibration", "effective"
 _BOTH_MESHES = 1.25  # The memory while a basis is replaced, over that of the new one.
+_OF_THE_ACCURACY = 0.1  # What the solver may leave of it, in any one cell.
+_LEAST_TOLERANCE = 1e-9
+_NOTHING = "the rigid modes", Estimate(0.0)
 
 type OnMesh = Callable[[Solution], None]
 """Takes the solution on each mesh that is not the last. It is collective."""
@@ -38,46 +46,84 @@ def solve(offline: Offline, case: Case, on_mesh: OnMesh | None = None) -> Soluti
 
     With ``accuracy``, the solution's own `offline` is that of the last mesh.
     """
-    if not case.accuracy:
+    if not (accuracy := case.accuracy):
         return _announced(answer(offline, case))
-    job = (
-        offline.job
-        if MeshRequirements.of(case) == offline.job.requirements
-        else refitted(offline.job, case)
-    )
-    if job is not offline.job:
-        offline = build(job, offline)
-    team, rounds = offline.solid.team, list[dict]()
-    requests: Requests = {}
+    if MeshRequirements.of(case) != offline.job.requirements:
+        job = refitted(offline.job, case)
+        offline = offline if job is offline.job else build(job, offline)
+    rounds: list[dict] = []
+    trails: Trails = {}
     while True:
         case = offline.case.model_copy(update={key: getattr(case, key) for key in _ASKED})
-        solution = answer(offline, case.model_copy(update={"reference": False}), requests)
-        requests = solution.requests
-        errors = ((e, n) for d in requests.values() for own in d.errors for n, e in own.items())
-        error, name = max(errors, default=(0.0, "the rigid modes"))
+        solution, bounded, cells = _at_two_orders(offline, case, trails, reference=False)
+        name, worst = max(bounded.estimates, key=lambda own: own[1].error, default=_NOTHING)
         size = {key: offline.facts[key] for key in ("order", "unknowns")}
-        rounds.append(size | {"accuracy": error})
-        team.progress.say(
-            f"Order {size['order']}, {size['unknowns']:,} unknowns: the error of {name} is about "
-            f"{error:.2%}"
+        rounds.append(size | {"accuracy": worst.error})
+        finding = f"the error of {name} is {_in_words(worst.error)}"
+        offline.solid.team.progress.say(
+            f"Order {size['order']}, {size['unknowns']:,} unknowns: {finding}"
         )
         notices = []
-        if error > (case.accuracy or 0):
+        if worst.error > accuracy:
             if on_mesh:
-                on_mesh(replace(solution, case=case, rounds=rounds))
+                on_mesh(replace(solution, rounds=rounds))
             try:
-                offline = _improved(solution, [own["accuracy"] for own in rounds])
+                offline = _improved(solution, bounded, cells, [own["accuracy"] for own in rounds])
+                trails = bounded.trails
                 del solution  # And with it the basis that has been replaced.
                 continue
             except _Stop as stop:
-                notices.append(
-                    f"The accuracy {case.accuracy:g} was not reached: the error of {name} is about "
-                    f"{error:.2g}, and {stop}"
-                )
+                notices.append(f"The accuracy {accuracy:g} was not reached: {finding}, and {stop}")
         if case.reference:
-            solution = answer(_timed(solution), case, requests)
+            timed = solution.offline.timed(solution.stopwatch)
+            solution = _at_two_orders(timed, case, trails, reference=True)[0]
         notices = [*_announced(solution).notices, *notices]
-        return replace(solution, case=case, rounds=rounds, notices=notices)
+        return replace(solution, rounds=rounds, notices=notices)
+
+
+def _at_two_orders(
+    offline: Offline, case: Case, trails: Trails, reference: bool
+) -> tuple[Solution, Bounded, Cells]:
+    """The solution on one mesh with its errors, and the cells that those speak of."""
+    stopwatch = Stopwatch(offline.job.stopwatch)
+    offline = replace(offline, higher=(higher := one_order_higher(offline.timed(stopwatch))))
+    plain = case.model_copy(
+        update={
+            "accuracy": None,
+            "mesh_error": False,
+            "reference": reference,
+            "online": case.online.model_copy(update={"tolerance": _tolerance(offline, case)}),
+            "output": case.output.model_copy(update={"fields": True}),
+        }
+    )
+    coarse = answer(offline.timed(stopwatch), plain)
+    fine = answer(higher.offline.timed(coarse.stopwatch), plain)
+    with fine.stopwatch.stage("mesh_error"):
+        orders = TwoOrders(case, coarse, fine)
+        bounded = orders.bounded(trails)
+    if not case.output.fields:
+        coarse = replace(coarse, fields={}, temperatures={})
+    solution = replace(coarse, case=case, offline=offline, stopwatch=fine.stopwatch)
+    return solution.joined(bounded.answers), bounded, orders.cells
+
+
+def _tolerance(offline: Offline, case: Case) -> float:
+    """So low that the solver's error would not matter if all of it lay in the smallest cell.
+
+    An error in the energy norm says little of the stress at a small feature of a large body.
+    """
+    solid, share = offline.solid, 1.0
+    if case.load_cases or case.conduction:
+        least = min((mesh.volumes().min() for mesh in solid.local_mesh.meshes), default=np.inf)
+        moduli = [own.solid.physics.typical_moduli for own in (offline, offline.conduction)]
+        contrast = max(own.max() / own.min() for own in moduli)
+        share = solid.team.reduce(least, MPI.MIN) / offline.measures.volume / contrast
+    needed = _OF_THE_ACCURACY * (case.accuracy or 1) * min(share**0.5, 0.1)
+    return float(min(case.online.tolerance, max(needed, _LEAST_TOLERANCE)))
+
+
+def _in_words(error: float) -> str:
+    return f"at most {error:.2%}" if error < 1 else "too large to estimate"
 
 
 def refitted(job: Job, case: Case) -> Job:
@@ -96,21 +142,28 @@ def _announced(solution: Solution) -> Solution:
     return solution
 
 
-def _improved(solution: Solution, errors: list[float]) -> Offline:
+def _improved(solution: Solution, bounded: Bounded, cells: Cells, errors: list[float]) -> Offline:
     """The offline stage on a better mesh."""
-    offline = _timed(solution)
+    offline, accuracy = solution.offline.timed(solution.stopwatch), solution.case.accuracy or 0
     # A cell stays periodic, even while only other loads are being solved on it.
     case = solution.case.model_copy(update={"effective": offline.case.effective})
     local_mesh, order = offline.solid.local_mesh, offline.solid.local_mesh.element.order
-    if _is_unsolved(solution, case.accuracy or 0):
+    if bounded.unsolved > accuracy / 10:
         raise _Stop("the online stage leaves too large an error for a finer mesh to help.")
-    if order < HIGHEST_ORDER[local_mesh.grid.dimension]:
-        broad = len(errors) == 1 and any(request.broad for request in solution.requests.values())
-        if order == 1 or broad or not can_refine(case.geometry):
-            _require_room(local_mesh, case, order + 1)
-            asked = offline.job.case
-            geometry = asked.geometry.model_copy(update={"order": order + 1})
-            return build(offline.job.next(asked.model_copy(update={"geometry": geometry})), offline)
+    missed = [own for _, own in bounded.estimates if own.error > accuracy]
+    obstacle = next((own.obstacle for own in missed if own.obstacle), None)
+    if obstacle and all(own.factors is None for own in missed):
+        raise _Stop(obstacle)
+    factors = smallest([np.ones(len(cells.rows)), *(own.factors for _, own in bounded.estimates)])
+    assert factors is not None
+    # One more order doubles the cost, as halving so many cells would, and mostly gains more.
+    marked, count = local_mesh.team.reduce([np.count_nonzero(factors < 1), len(factors)])
+    broad = marked * 2**local_mesh.grid.dimension > count
+    if order < HIGHEST_ORDER and (order == 1 or broad or not can_refine(case.geometry)):
+        _require_room(local_mesh, case, order + 1)
+        asked = offline.job.case
+        geometry = asked.geometry.model_copy(update={"order": order + 1})
+        return build(offline.job.next(asked.model_copy(update={"geometry": geometry})), offline)
     if not can_refine(case.geometry):
         raise _Stop(
             f"order {order} is the highest. This mesh cannot be made again: refine it in its own "
@@ -121,41 +174,18 @@ def _improved(solution: Solution, errors: list[float]) -> Offline:
         raise _Stop("it has stopped falling. Look for a sharp corner or a step in a load there.")
 
     with offline.job.stopwatch.stage("mesh"):
-        sizes: dict[int, Floats] = {}
-        for request in solution.requests.values():
-            for number, own in request.sizes.items():
-                sizes[number] = np.minimum(own, sizes.get(number, np.inf))
         flat = flattened(local_mesh)
-        finer = fitted(bisected(flat, sizes, case.periodic), case, again=True)
+        lengths = edge_lengths(local_mesh, cells, factors, bounded.singularities)
+        finer = fitted(bisected(flat, lengths, case.periodic), case, again=True)
         if finer.node_count == flat.node_count:
-            causes = {c for result in solution.cases.values() for c in result.singular_causes or ()}
-            vibration = solution.answers.get("vibration")
-            if "point support" in causes or (vibration and vibration.accuracy >= 1):
-                raise _Stop(
-                    "a support on a point or a line carries a force, and sinks in without bound as "
-                    "cells shrink. The stresses at probes have been refined. Hold a wider part."
-                )
             raise _Stop(
-                "no cell is to blame. Look for a condition in 'at' or 'in' that cuts cells, or "
-                "for a layer so thin that it needs a lower mesh_size."
+                "smaller cells would not lower it. Look for a condition in 'at' or 'in' that cuts "
+                "cells, a layer so thin that it needs a lower mesh_size, or a solver's error that "
+                "more online.iterations would lower."
             )
         _require_room(finer, case, order)
         job = _on(offline.job, finer)
     return build(job, offline)
-
-
-def _is_unsolved(solution: Solution, accuracy: float) -> bool:
-    """Whether the solver's own error is much of what is allowed. A stiffness has its square."""
-    left = [result.history[-1].estimate or 0 for result in solution.cases.values()]
-    if effective := solution.answers.get("effective"):
-        histories = *effective.history.values(), *effective.conductivity_history.values()
-        left += [steps[-1].estimate ** 2 for steps in histories]
-    if conduction := solution.answers.get("conduction"):
-        left.append(conduction.history[-1].estimate)
-    vibration = solution.answers.get("vibration")
-    return max(left, default=0) > accuracy / 10 or bool(
-        vibration and vibration.history[-1] > accuracy / 2
-    )
 
 
 def _on(job: Job, flat: LocalMesh) -> Job:
@@ -165,12 +195,6 @@ def _on(job: Job, flat: LocalMesh) -> Job:
         MESH, curved(flat, order, job.case.periodic, mend=True), job.stage_cache[MESH].notices
     )
     return following
-
-
-def _timed(solution: Solution) -> Offline:
-    """Its offline stage, with the seconds that the solution took too."""
-    offline = solution.offline
-    return replace(offline, job=replace(offline.job, stopwatch=solution.stopwatch))
 
 
 def _require_room(local_mesh: LocalMesh, case: Case, order: int) -> None:

@@ -8,7 +8,8 @@ import numpy as np
 from mpi4py import MPI
 
 from perfora.analysis.linear import LinearSolution, solve_linear, within
-from perfora.analysis.records import Answers, Fields, Requests
+from perfora.analysis.records import Answers, Fields
+from perfora.analysis.static_errors import is_estimated, mesh_errors
 from perfora.case import Case
 from perfora.case.selectors import distinct_names
 from perfora.multiscale.online.correction import Step
@@ -38,16 +39,15 @@ class ConductionResult:
     accuracy: float | None = None
 
 
-def solve_conduction(offline: Offline, case: Case, earlier: Requests) -> tuple[Answers, Fields]:
-    """The answer, and the temperature for the loads that need it. Collective.
-
-    Args:
-        earlier: the requests that led to this mesh.
-    """
+def solve_conduction(offline: Offline, case: Case) -> tuple[Answers, Fields]:
+    """The answer, and the temperature for the loads that need it. Collective."""
     solid, stopwatch, entries = offline.solid, offline.job.stopwatch, case.conduction or ()
     with stopwatch.stage("online"):
         loads, survey = heat_loads(solid, entries), _Survey(solid)
-    found = solve_linear(offline, case, loads, entries, survey.passing, False)
+    estimated = is_estimated(offline, case)
+    found = solve_linear(offline, case, loads, entries, survey.passing, estimated)
+    with stopwatch.stage("mesh_error"):
+        errors = mesh_errors(offline, case, found) if estimated else None
     with stopwatch.stage("output"):
         lowest, highest = survey.extremes()
         flows = _heat_flows(entries, found, survey)
@@ -62,12 +62,14 @@ def solve_conduction(offline: Offline, case: Case, earlier: Requests) -> tuple[A
         heat_flows=flows,
         probes=probes,
         history=history,
+        mesh_error=float(errors.in_norm[0]) if errors else None,
     )
     temperature = found.fields(0)
     answers = Answers(
         answers={"conduction": result},
         temperatures={FIELD: temperature} if case.output.fields else {},
         marked=found.marked,
+        notices=errors.notices if errors else (),
     )
     return answers, temperature
 

@@ -30,7 +30,6 @@ from perfora.pipeline.offline import Offline
 from perfora.planning.memory import load_batch
 from perfora.runtime.arrays import Floats
 
-_LEAST_TRUE = 0.01  # Of an energy whose estimated error is all of it, or more.
 _MIRRORED = (
     "Warning: effective.boundary: mixed mirrors the sample in its faces, and with it the "
     "material's angle. For one angle throughout, use periodic or displacement."
@@ -57,7 +56,7 @@ class EffectiveResult:
     conductivity_history: dict[str, list[Step]] = field(default_factory=dict)
     mesh_errors: list[float] | None = None
     conductivity_mesh_errors: list[float] | None = None
-    accuracy: float | None
+    accuracy: float | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +68,7 @@ class _Homogenized:
         noise: an eigenvalue of those that may be all error.
         thermal: for each gradient, `EffectiveExpansion.work` for each unit of that volume.
         errors: the relative one of the mesh, for each gradient; empty if it is not estimated.
-        beside: the requests, the notices and the facts.
+        beside: the notices and the facts.
     """
 
     moduli: Floats
@@ -102,7 +101,7 @@ class _Homogenized:
         return ((moduli + moduli.T) / 2).tolist(), compliance
 
 
-def solve_effective(offline: Offline, case: Case, tolerance: float) -> Answers:
+def solve_effective(offline: Offline, case: Case) -> Answers:
     """All effective moduli that the materials have the constants for. Collective."""
     assert case.effective
     boundary, d, first = case.effective.boundary, offline.solid.grid.dimension, case.material[0]
@@ -115,15 +114,15 @@ def solve_effective(offline: Offline, case: Case, tolerance: float) -> Answers:
     if boundary == "mixed" and any(np.mod(own.angle or 0, 90).any() for own in case.material):
         found = found.joined(Answers(notices=[_MIRRORED]))
 
-    problems, parts = _CellProblems(offline, case, sample, tolerance), []
+    problems, parts = _CellProblems(offline, case, sample), []
     if elasticity:
         expansion = EffectiveExpansion.of(elasticity, mirrored=boundary == "mixed")
-        parts.append(part := problems.solve(elasticity, ("stiffness", "modulus"), expansion))
+        parts.append(part := problems.solve(elasticity, expansion))
         keys |= _elastic_keys(part, expansion)
         fields = {f"strain {name}": own for name, own in part.fields.items()}
         found = found.joined(replace(part.beside, fields=fields))
     if conduction:
-        parts.append(part := problems.solve(conduction, ("conductivity", "resistivity")))
+        parts.append(part := problems.solve(conduction))
         keys |= {
             "conductivity": part.cleaned()[0],
             "conductivity_history": part.histories,
@@ -133,13 +132,10 @@ def solve_effective(offline: Offline, case: Case, tolerance: float) -> Answers:
         found = found.joined(replace(part.beside, temperatures=fields))
 
     last = [steps[-1] for part in parts for steps in part.histories.values()]
-    accuracy = max(error for part in parts for error in part.errors) if case.accuracy else None
     result = EffectiveResult(
-        converged=all(within(step, case.online.tolerance) for step in last)
-        and (accuracy or 0) <= (case.accuracy or 0),
+        converged=all(within(step, case.online.tolerance) for step in last),
         boundary=boundary,
         solid_fraction=offline.measures.volume / sample.volume,
-        accuracy=accuracy,
         **keys,
     )
     return replace(found, answers={"effective": result})
@@ -167,18 +163,14 @@ class _CellProblems:
     offline: Offline
     case: Case
     sample: VolumeElement
-    tolerance: float
 
-    def solve(
-        self, physics: Physics, words: tuple[str, str], expansion: EffectiveExpansion | None = None
-    ) -> _Homogenized:
-        """`words` name the moduli and their inverse, in messages."""
+    def solve(self, physics: Physics, expansion: EffectiveExpansion | None = None) -> _Homogenized:
         whole, stopwatch = None, self.offline.job.stopwatch
         if self.case.output.fields:
             with stopwatch.stage("output"):
                 whole = self.offline.solid.under(physics)
         solids = stopwatch.timing("offline", self.sample.solids(physics))
-        parts = (self._solve_set(solid, names, whole, words, expansion) for names, solid in solids)
+        parts = (self._solve_set(solid, names, whole, expansion) for names, solid in solids)
         return reduce(_Homogenized.joined, parts)
 
     def _solve_set(
@@ -186,7 +178,6 @@ class _CellProblems:
         solid: Solid,
         names: tuple[str, ...],
         whole: Solid | None,
-        words: tuple[str, str],
         expansion: EffectiveExpansion | None,
     ) -> _Homogenized:
         """Some gradients that have the same unknowns held, and so one basis."""
@@ -198,7 +189,7 @@ class _CellProblems:
             length = int(solid.team.reduce(basis.length, MPI.MAX))
             together = load_batch(case, solid.unknowns / solid.team.size, length)[0]
             found = solve_cell_problems(
-                basis, names, together, self.tolerance, case.online.iterations
+                basis, names, together, case.online.tolerance, case.online.iterations
             )
             thermal = (
                 expansion.work(basis.fine.layout, found.fields, names)
@@ -206,9 +197,9 @@ class _CellProblems:
                 else np.zeros(len(names))
             )
         layout, errors, beside, fields = basis.fine.layout, list[float](), Answers(), {}
-        if is_estimated(offline, case) and solid.components > 1:
+        if is_estimated(offline, case):
             with stopwatch.stage("mesh_error"):
-                errors, beside = self._mesh_errors(layout, found, names, words)
+                errors, beside = self._mesh_errors(layout, found)
         if whole:
             with stopwatch.stage("output"):
                 spread = self._on_whole(whole, layout, found.fields, names)
@@ -222,37 +213,21 @@ class _CellProblems:
         return _Homogenized(*per_volume, histories, errors, fields, beside)
 
     def _mesh_errors(
-        self,
-        layout: UnassembledLayout,
-        found: CellSolutions,
-        names: Sequence[str],
-        words: tuple[str, str],
+        self, layout: UnassembledLayout, found: CellSolutions
     ) -> tuple[list[float], Answers]:
         """For each gradient, the larger relative error: of its modulus, or of its inverse.
 
         The second is that of the energy under a unit stress, and is far larger in a soft lattice.
         """
         stresses = Compliance.of(found.energies, found.noise).matrix * found.energies.diagonal()
-        amounts = np.hstack([np.eye(len(names)), stresses])
+        amounts = np.hstack([np.eye(len(stresses)), stresses])
         scales = np.einsum("ik,ij,jk->k", amounts, found.energies, amounts)
-        labels = [f"the {word} for {name}" for word in words for name in names]
         field = list(layout.field(found.fields @ amounts))
         scales = np.where(scales > found.noise, scales, np.tile(found.least, 2))
-        shares, request, notices = estimate_energies(
-            self.offline, self.case, layout.solid, field, strained, scales, labels
+        errors, notices = estimate_energies(
+            self.offline, self.case, layout.solid, field, strained, scales
         )
-        requests = {}
-        if request:
-            meshes = {b.number: b.mesh.linear for b in self.offline.solid.local_mesh.blocks}
-            sizes = {
-                number: np.full(len(meshes[number].points), np.inf) for number in request.sizes
-            }
-            for number, own in sizes.items():
-                own[self.sample.nodes(number, meshes[number])] = request.sizes[number]
-            errors = [{label: _of_the_truth(share) for label, share in request.errors[0].items()}]
-            requests[tuple(labels)] = replace(request, sizes=sizes, errors=errors)
-        worst = shares.reshape(2, -1).max(axis=0).tolist()
-        return list(map(_of_the_truth, worst)), Answers(requests=requests, notices=notices)
+        return errors.reshape(2, -1).max(axis=0).tolist(), Answers(notices=notices)
 
     def _on_whole(
         self, whole: Solid, layout: UnassembledLayout, fields: Floats, names: Sequence[str]
@@ -272,11 +247,3 @@ class _CellProblems:
                     )
             result.append(values.reshape(-1, *values.shape[2:]))
         return result
-
-
-def _of_the_truth(share: float) -> float:
-    """An error against the true energy, from its `share` of the mesh's, which is higher by it.
-
-    Cells too coarse for a thin ligament lock, and most of their energy is then error.
-    """
-    return share / max(1 - share, _LEAST_TRUE)

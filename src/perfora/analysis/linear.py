@@ -23,9 +23,6 @@ from perfora.pipeline.offline import Offline
 from perfora.planning.memory import keeps_field
 from perfora.runtime.arrays import Floats, Ints
 
-_OF_THE_ACCURACY = 0.01  # What the online stage may leave.
-_STIFF_SPRINGS = 1e2, 1e10  # The Biot numbers between which the tolerance is tightened.
-
 type Survey = Callable[[Iterator[Floats]], Iterator[Floats]]
 """Looks at a solution as it passes, a batch at a time. A large one is too dear to make twice."""
 
@@ -58,7 +55,10 @@ class LinearSolution:
     def fields(self, column: int) -> Fields:
         exact = column_of(self.reference.values, column) if self.reference else None
         strains = self.loads.thermal_loads.column(column) if self.loads.thermal_loads else None
-        return Fields(self.loads.solid, column_of(self.values, column), exact, strains)
+        energy, least = max(float(self.energies[column]), 0), float(self.least[column])
+        return Fields(
+            self.loads.solid, column_of(self.values, column), exact, strains, {}, energy, least
+        )
 
 
 def solve_linear(
@@ -76,7 +76,7 @@ def solve_linear(
         estimated: whether the mesh's error is to be estimated, which reads the whole field.
     """
     solid, stopwatch, columns = offline.solid, offline.job.stopwatch, loads.columns
-    tolerance, reference = _tolerance(offline, case), None
+    tolerance, reference = case.online.tolerance, None
     if case.reference:
         with stopwatch.stage("reference"):
             reference = offline.references.of(loads, identity)
@@ -162,17 +162,6 @@ def _enriched(task: _Online) -> _Outcome:
 
 
 _METHODS = {"none": _offline_alone, "correct": _corrected, "enrich": _enriched}
-
-
-def _tolerance(offline: Offline, case: Case) -> float:
-    """An error in energy says less of the flux where soft and stiff materials meet, and less of
-    the force in a stiff spring, which is its stiffness times a small difference."""
-    solid, moduli = offline.solid, offline.solid.physics.typical_moduli
-    share = _OF_THE_ACCURACY * max(np.sqrt(moduli.min() / moduli.max()), 0.01)
-    tolerance = min(case.online.tolerance, share * (case.accuracy or np.inf))
-    stiffest = max((max(spring.stiffness) for spring in solid.springs), default=0.0)
-    biot = np.clip(stiffest * solid.grid.extent.max() / moduli.min(), *_STIFF_SPRINGS)
-    return float(tolerance * np.sqrt(_STIFF_SPRINGS[0] / biot))
 
 
 def _probes(offline: Offline, loads: LoadVectors) -> Mapping[str, Probe]:

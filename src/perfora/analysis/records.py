@@ -5,8 +5,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 from perfora.case import Case
-from perfora.estimation.marking import RefinementRequest
-from perfora.estimation.static import Peak
+from perfora.estimation.peak import Peak
 from perfora.multiscale.online.correction import Step
 from perfora.parallel.meters import Stopwatch
 from perfora.physics.elasticity.linearity import LinearLimit
@@ -14,9 +13,6 @@ from perfora.physics.problem.solid import Solid
 from perfora.physics.protocol import InitialStrains
 from perfora.pipeline.offline import Offline
 from perfora.runtime.arrays import Floats, Ints, Mask
-
-type Requests = Mapping[tuple[str, ...], RefinementRequest]
-"""What each set of answers that were found together asks of the mesh, by their names."""
 
 
 @dataclass(frozen=True)
@@ -47,7 +43,9 @@ class Fields:
     """One solution on the batches of a solid, with the fine solution and the initial strain if it
     has them: a column each.
 
-    `idle` marks, by block number, the cells that have no flux whatever their values.
+    Attributes:
+        idle: by block number, the cells that have no flux whatever their values.
+        energy, least: of a load case, as in `LinearSolution`.
     """
 
     solid: Solid
@@ -55,6 +53,8 @@ class Fields:
     reference: Sequence[Floats] | None = None
     strains: InitialStrains | None = None
     idle: Mapping[int, Mask] = field(default_factory=dict)
+    energy: float = 0
+    least: float = 0
 
     def nodal(self, place: int, reference: bool = False) -> Floats:
         """(nodes, c): the values in one of the rank's blocks, or those of the `reference`."""
@@ -72,7 +72,6 @@ class Answers:
         fields, temperatures: the displacements and the temperatures; none without
             ``output.fields``.
         marked: after `enrich`, the neighbourhoods of each step of the last load case.
-        requests: only with ``accuracy``.
         facts: those of the first basis, where the offline stage has none.
     """
 
@@ -81,7 +80,6 @@ class Answers:
     fields: Mapping[str, Fields] = field(default_factory=dict)
     temperatures: Mapping[str, Fields] = field(default_factory=dict)
     marked: Sequence[Ints] = ()
-    requests: Requests = field(default_factory=dict)
     notices: Sequence[str] = ()
     facts: Mapping[str, Any] = field(default_factory=dict)
 
@@ -93,7 +91,6 @@ class Answers:
             fields={**self.fields, **later.fields},
             temperatures={**self.temperatures, **later.temperatures},
             marked=later.marked or self.marked,
-            requests={**self.requests, **later.requests},
             notices=[*self.notices, *later.notices],
             facts=self.facts or later.facts,
         )

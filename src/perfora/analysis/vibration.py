@@ -1,7 +1,7 @@
 """Natural frequencies and their shapes, on a basis that is already built."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -39,12 +39,12 @@ class VibrationResult:
     history: list[float]
     rounding: float
     mesh_errors: list[float] | None
-    accuracy: float | None
+    accuracy: float | None = None
 
 
-def solve_vibration(offline: Offline, case: Case, tolerance: float) -> Answers:
+def solve_vibration(offline: Offline, case: Case) -> Answers:
     """Collective."""
-    stopwatch = offline.job.stopwatch
+    stopwatch, tolerance = offline.job.stopwatch, case.online.tolerance
     assert case.vibration
     solid, wanted = offline.solid, case.vibration.modes
     with stopwatch.stage("online"):
@@ -69,12 +69,11 @@ def solve_vibration(offline: Offline, case: Case, tolerance: float) -> Answers:
                 values = fine_modes(solid, held, count, _OF_THE_REFERENCE).values
             reference = _frequencies(values, rigid)
             converged &= not tolerance or np.allclose(frequencies, reference, 1.25 * tolerance, 0)
-    layout, errors, accuracy, asked = offline.basis.fine.layout, None, None, Answers()
+    layout, errors, notices = offline.basis.fine.layout, None, list[str]()
     if is_estimated(offline, case):
         with stopwatch.stage("mesh_error"):
-            flexible, asked = _mesh_errors(offline, case, modes, rigid)
+            flexible, notices = _mesh_errors(offline, case, modes, rigid)
         errors = [0.0] * rigid + flexible
-        accuracy = max(*errors, modes.history[-1]) if case.accuracy else None
     fields = {}
     if case.output.fields:
         with stopwatch.stage("output"):
@@ -82,12 +81,11 @@ def solve_vibration(offline: Offline, case: Case, tolerance: float) -> Answers:
             for i in range(wanted):
                 field = list(layout.field(shapes[:, :, i : i + 1]))
                 fields[f"mode {i + 1}"] = Fields(solid, field)
-    converged = bool(converged) and (accuracy or 0) <= (case.accuracy or 0)
     rounding = float(modes.floors.max(initial=0)) / 2
     result = VibrationResult(
-        converged, frequencies, rigid, reference, modes.history, rounding, errors, accuracy
+        bool(converged), frequencies, rigid, reference, modes.history, rounding, errors
     )
-    return replace(asked, answers={"vibration": result}, fields=fields)
+    return Answers(answers={"vibration": result}, fields=fields, notices=notices)
 
 
 def _factored(fine: FineMatrix, held: Mapping[int, Ints], rough: Modes, tolerance: float) -> Modes:
@@ -103,22 +101,17 @@ def _factored(fine: FineMatrix, held: Mapping[int, Ints], rough: Modes, toleranc
 
 def _mesh_errors(
     offline: Offline, case: Case, modes: Modes, rigid: int
-) -> tuple[list[float], Answers]:
-    """The relative error of each frequency, which is half that of its eigenvalue; and the requests
-    and the notices that come of it."""
+) -> tuple[list[float], list[str]]:
+    """The relative error of each frequency, from that of its eigenvalue; and notices."""
     if not (count := len(modes.values)):
-        return [], Answers()
-    layout, names = offline.basis.fine.layout, [f"frequency {rigid + i + 1}" for i in range(count)]
+        return [], []
+    layout = offline.basis.fine.layout
     prolong = partial(vibrating, np.array([m.density for m in case.material]), modes.values)
-    field, scales = list(layout.field(modes.shapes)), np.full(count, 2.0)
-    errors, request, notices = estimate_energies(
-        offline, case, layout.solid, field, prolong, scales, names, len(case.supports)
+    field, supports = list(layout.field(modes.shapes)), len(case.supports)
+    errors, notices = estimate_energies(
+        offline, case, layout.solid, field, prolong, np.ones(count), supports
     )
-    requests = {}
-    if request:  # The mesh's error cannot show what rounding did to a slender body.
-        solved = {"the search for frequencies": modes.history[-1]}
-        requests[tuple(names)] = replace(request, errors=[*request.errors, solved])
-    return errors.tolist(), Answers(requests=requests, notices=notices)
+    return (errors / (np.sqrt(1 + errors) + 1)).tolist(), notices
 
 
 def _frequencies(values: Floats, rigid: int) -> list[float]:

@@ -184,9 +184,6 @@ class Case(Section):
             yield Mistake(("cases",), "is empty. Name a case, or remove the key.")
         if self.accuracy and self.mesh_error is False:
             yield Mistake(("mesh_error",), "is needed to reach an accuracy. Remove one of the two.")
-        conducting = any(material.conductivity for material in self.material or ())
-        if self.accuracy and conducting and (self.conduction or self.effective):
-            yield Mistake(("accuracy",), "does not apply to a conductivity. Remove one.")
         if self.accuracy and self.online and self.online.method == "none":
             text = "none cannot reach an accuracy. Use correct, or remove accuracy."
             yield Mistake(("online", "method"), text)

@@ -7,7 +7,7 @@ from typing import Any
 from rich.console import RenderableType
 
 from perfora.case import Case
-from perfora.cli.tabulating import percent, table
+from perfora.cli.tabulating import against_the_true_shape, percent, table
 
 _MODES_SHOWN = 30
 
@@ -94,8 +94,7 @@ def _solved(
 
 def _meshed(subject: str, answer: Mapping[str, Any], solver: float, case: Case) -> Iterator[str]:
     if errors := answer["mesh_errors"]:
-        advice = "" if case.accuracy else " To control that, set accuracy."
-        yield f"{subject} within about {percent(max(*errors, solver))} of the true shape's.{advice}"
+        yield against_the_true_shape(subject, max(*errors, solver), case.accuracy)
 
 
 def _constants(effective: Mapping[str, Any]) -> RenderableType:

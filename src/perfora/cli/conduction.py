@@ -7,7 +7,7 @@ from rich.console import RenderableType
 
 from perfora.analysis.linear import within
 from perfora.case import Case
-from perfora.cli.tabulating import percent, table
+from perfora.cli.tabulating import against_the_true_shape, in_energy, percent, table
 from perfora.errors import format_point
 from perfora.multiscale.online.correction import Step
 
@@ -39,19 +39,17 @@ def tables_of_conduction(report: Mapping[str, Any]) -> Iterator[RenderableType]:
 
 def verdicts_on_conduction(report: Mapping[str, Any], case: Case) -> Iterator[str]:
     """How good each is, or why it is not good enough."""
-    advice = "" if case.accuracy else " To control that, set accuracy."
     if conduction := report.get("conduction"):
         yield _solved("The temperature is", Step(**conduction["history"][-1]), case)
         if (accuracy := conduction["accuracy"]) is not None:
-            yield f"The temperature is within about {percent(accuracy)} of the true shape's."
+            yield against_the_true_shape("The temperatures and flows are", accuracy, case.accuracy)
         elif (error := conduction["mesh_error"]) is not None:
-            yield f"The temperature's mesh error is about {percent(error)} in energy.{advice}"
+            yield in_energy("The temperature's mesh error", error)
     if (effective := report.get("effective")) and (matrix := effective["conductivity"]):
         steps = (Step(**own[-1]) for own in effective["conductivity_history"].values())
         yield _solved("The gradients' fields are", max(steps, key=lambda s: s.estimate or 0), case)
         if errors := effective["conductivity_mesh_errors"]:
-            error = percent(max(errors))
-            yield f"The conductivity is within about {error} of the true shape's.{advice}"
+            yield against_the_true_shape("The conductivity is", max(errors), case.accuracy)
         if broken := [axis for i, axis in enumerate("xyz"[: len(matrix)]) if not matrix[i][i]]:
             yield f"The body conducts no heat along {' or '.join(broken)}: no piece reaches across."
 

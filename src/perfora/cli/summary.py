@@ -7,6 +7,7 @@ from typing import Any
 from rich.console import Console
 from rich.table import Table
 
+from perfora.analysis.coarse_meshes import too_coarse
 from perfora.analysis.large_displacements import beyond_linear_theory
 from perfora.analysis.linear import within
 from perfora.case import Case
@@ -20,7 +21,7 @@ from perfora.cli.description import (
     describe_forces,
     describe_model,
 )
-from perfora.cli.tabulating import percent, table
+from perfora.cli.tabulating import in_energy, percent, table
 from perfora.errors import format_point
 from perfora.multiscale.online.correction import Step
 
@@ -41,7 +42,7 @@ def print_summary(screen: Console, report: Mapping[str, Any], case: Case) -> Non
         lines.insert(0, _singular_points(first))
     if case.accuracy and report["refinement"][-1]["accuracy"] > case.accuracy:
         lines.append(f"NOT CONVERGED: {report['notices'][-1]}")
-    for line in (*lines, *beyond_linear_theory(cases, case)):
+    for line in (*lines, *beyond_linear_theory(cases, case), *too_coarse(report, case)):
         screen.print(line, soft_wrap=True)
 
 
@@ -98,6 +99,8 @@ def _sizes(report: Mapping[str, Any], case: Case) -> Table:
 def _peak(case: Mapping[str, Any]) -> str:
     if peak := case["peak"]:
         return f"{peak['von_mises']:.5g} +/- {percent(peak['error'])} at {format_point(peak['at'])}"
+    if case["mesh_error"] is not None:
+        return "not resolved"
     return f"{case['max_von_mises']:.5g} in the cell at {format_point(case['max_von_mises_at'])}"
 
 
@@ -168,13 +171,13 @@ def _verdict(report: Mapping[str, Any], case: Case) -> list[str]:
     ]
     if case.accuracy:
         error = max(entry["accuracy"] for entry in cases.values())
-        met = f"The strain energy, the peak and the probes are within about {percent(error)}"
-        lines += [f"{met} of the exact solution of the true shape."] * (error <= case.accuracy)
-    elif errors := [entry["mesh_error"] for entry in cases.values() if entry["peak"]]:
-        lines.append(
-            f"The mesh's error is about {percent(max(errors))} in energy, against the exact "
-            "solution of the true shape. To control it, set accuracy."
-        )
+        if error <= case.accuracy:
+            lines.append(
+                f"The strain energy, the peak and the probes are within {percent(error)} of the "
+                "exact solution of the true shape."
+            )
+    elif errors := [own["mesh_error"] for own in cases.values() if own["mesh_error"] is not None]:
+        lines.append(in_energy("The mesh's error", max(errors)))
     return lines
 
 

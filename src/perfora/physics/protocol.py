@@ -164,6 +164,8 @@ class InitialStrains(Protocol):
 
     heated: Mask
     """(k,), the load cases that have one."""
+    unit_reliefs: Floats
+    """(materials, ·, 3), what a unit rise takes off the flux."""
 
     @property
     def layout(self) -> tuple:

@@ -9,6 +9,8 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from perfora.case import Case
+from perfora.geometry.mesh.local_mesh import LocalMesh
+from perfora.geometry.refine.curving import elevated
 from perfora.geometry.sources.checksums import checksums
 from perfora.linalg.petsc import options
 from perfora.multiscale.basis import Basis
@@ -20,7 +22,7 @@ from perfora.physics.problem.solid import Solid
 from perfora.pipeline.measures import Measures
 from perfora.pipeline.meshing import chosen_basis, inspect_case
 from perfora.pipeline.stage_cache import Job, Stage
-from perfora.pipeline.stages import BODY, MEASURES, BasisStages, identity, stages_for
+from perfora.pipeline.stages import BODY, MEASURES, MESH, BasisStages, identity, stages_for
 from perfora.planning.defaults import with_defaults
 from perfora.runtime.stack import PETSc
 
@@ -35,6 +37,8 @@ class Offline:
         solid, probes, references, stages: those of the physics that leads.
         facts: the keys of results.json that describe the model.
         others: the same for each further physics, by its name.
+        higher: the same cells one order higher, as `one_order_higher` last gave them. They may be
+            those of an earlier mesh, whose unchanged blocks then serve again.
     """
 
     case: Case
@@ -46,6 +50,7 @@ class Offline:
     references: References
     stages: BasisStages
     others: Mapping[str, "Offline"] = field(default_factory=dict)
+    higher: "HigherOrder | None" = None
 
     @property
     def basis(self) -> Basis:
@@ -61,6 +66,14 @@ class Offline:
     def timed(self, stopwatch: Stopwatch) -> "Offline":
         """With further work counted by this stopwatch."""
         return replace(self, job=replace(self.job, stopwatch=stopwatch))
+
+
+@dataclass(frozen=True, eq=False)
+class HigherOrder:
+    """An offline stage, and the mesh of one order less that it was made from."""
+
+    offline: Offline
+    source: LocalMesh
 
 
 def begin(case: Case, team: Team, earlier: Offline | None = None) -> Job:
@@ -119,7 +132,24 @@ def build(job: Job, earlier: Offline | None = None, saved: bool = False) -> Offl
         physics: offline(physics, earlier.others.get(physics) if earlier else None)
         for physics in list(stages)[1:]
     }
-    return replace(offline(case.physics, earlier), others=others)
+    return replace(
+        offline(case.physics, earlier), others=others, higher=earlier.higher if earlier else None
+    )
+
+
+def one_order_higher(offline: Offline) -> HigherOrder:
+    """The same body and the same kind of basis, with more nodes in each cell. Collective."""
+    source, earlier = offline.job.get(MESH), offline.higher
+    geometry = offline.job.case.geometry.model_copy(update={"order": source.element.order + 1})
+    case = offline.job.case.model_copy(update={"geometry": geometry})
+    job = replace(offline.job, case=case, offered={}, stage_cache={})
+    same = bool(earlier and earlier.source is source)
+    for stage, cached in earlier.offline.job.stage_cache.items() if earlier else ():
+        job.offered[stage] = cached if same else replace(cached, stamps=())
+    with job.stopwatch.stage("mesh_error"):
+        mesh = job.offered[MESH].record if same else elevated(source, case.periodic)
+    job.offer(MESH, mesh, ())
+    return HigherOrder(build(job, earlier.offline if earlier else None), source)
 
 
 @contextmanager

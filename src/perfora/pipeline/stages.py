@@ -39,6 +39,7 @@ from perfora.pipeline.meshing import (
 )
 from perfora.pipeline.stage_cache import Job, Stage
 from perfora.planning.defaults import with_defaults
+from perfora.planning.factoring import is_worth_factoring
 from perfora.planning.indices import require_countable
 from perfora.planning.memory import memory_needed, require_room
 
@@ -139,8 +140,8 @@ def _basis(_: Job, solid: Solid, skeleton: Skeleton, functions: Functions) -> Co
     return CondensedBasis(solid, skeleton, functions)
 
 
-def _smoothed(_: Job, solid: Solid) -> SmoothedBasis:
-    return SmoothedBasis(solid)
+def _smoothed(job: Job, solid: Solid) -> SmoothedBasis:
+    return SmoothedBasis(solid, factored=is_worth_factoring(job.case, solid))
 
 
 def _filled(job: Job, grid: Grid) -> Case:

@@ -12,7 +12,7 @@ from perfora.physics.protocol import Physics
 DEFAULT_MODES = {"elasticity": {2: 4, 3: 6}, "conduction": {2: 3, 3: 4}}
 DEFAULT_THRESHOLD, AUTO_THRESHOLD = 0.1, 0.5
 _LAWS: dict[str, Callable[..., Physics]] = {"elasticity": Elasticity, "conduction": Conduction}
-HIGHEST_ORDER = {2: 3, 3: 3}
+HIGHEST_ORDER = 3
 
 
 def leading_physics(case: Case, dimension: int) -> Physics:
@@ -28,7 +28,7 @@ def first_order(case: Case, dimension: int) -> int:
         return geometry.order or (2 if geometry.kerf else 1)
     # Sizes of the user's own, as in a script, are more likely meant for a low order.
     scripted = geometry.mesh and geometry.mesh.suffix.lower().startswith(".geo")
-    return 2 if geometry.mesh_size or geometry.lattice or scripted else HIGHEST_ORDER[dimension]
+    return 2 if geometry.mesh_size or geometry.lattice or scripted else HIGHEST_ORDER
 
 
 def with_defaults(case: Case, counts: Counts) -> Case:

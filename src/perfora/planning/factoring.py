@@ -1,4 +1,4 @@
-"""When to find frequencies by factoring the fine problem. The constants are fitted to runs."""
+"""When to factor the fine problem, for frequencies or loads. The constants are fitted to runs."""
 
 from typing import NamedTuple
 
@@ -6,6 +6,8 @@ import numpy as np
 from scipy.optimize import brentq
 
 from perfora.case import Case
+from perfora.estimation.singularities.law import tensors_of
+from perfora.linalg.petsc import customised
 from perfora.multiscale.modal.search import Budget, shapes_held
 from perfora.parallel.team import Team
 from perfora.physics.problem.solid import Solid
@@ -19,6 +21,10 @@ _OF_THE_MEMORY = 0.5  # The rest is for the basis.
 _AT_ONCE = 3e6  # Microseconds.
 # Microseconds for each unknown: to improve one shape once, and to condense a body in 3D.
 _TO_IMPROVE, _TO_CONDENSE = {2: 0.15, 3: 0.2}, 350
+# The same for loads in 3D at order 4: to iterate where λ + 2μ is the usual multiple of μ, to
+# assemble, and to factor, over the `_width` to the power 1.5.
+_TO_CYCLE, _USUAL_STIFFEST, _TO_ASSEMBLE, _TO_FACTOR = 70, 3.5, 35, 8e-4
+_BYTES_TO_FACTOR, _BYTES_OF_A_FACTOR = 12_000, 200  # The latter over the root of the `_width`.
 _FEW_STEPS = 10  # Whoever allows fewer wants those steps, and not a factorisation.
 _SLENDER = 250  # A sheet's length over its thickness. At 120 the search won, and at 600 it gave up.
 _CELLS_SEEN = 200  # In each kind of block.
@@ -29,6 +35,21 @@ def budget_for(case: Case, solid: Solid, count: int) -> Budget:
     d, mesh = solid.grid.dimension, solid.local_mesh
     size = _Size(d, d * mesh.node_count, mesh.element.order, _width(solid))
     return _budget(case, size, count, available_memory(solid.team))
+
+
+def is_worth_factoring(case: Case, solid: Solid) -> bool:
+    """Whether to factor the fine problem of a smoothed basis, in place of its cycle. Collective.
+
+    Only an ``accuracy`` makes meshes of so high an order, and needs so low a tolerance.
+    """
+    if not case.accuracy or solid.grid.dimension == 2 or customised("smoothed_"):
+        return False
+    width, laws = _width(solid), tensors_of(solid.physics)
+    stiffest = (laws.max(axis=(1, 2, 3, 4)) / solid.physics.typical_moduli).max()
+    cycling = _TO_CYCLE * max(stiffest / _USUAL_STIFFEST, 1) ** 0.5 * solid.anisotropy.max() ** 0.5
+    needed = (_BYTES_TO_FACTOR + _BYTES_OF_A_FACTOR * width**0.5) * solid.unknowns
+    fits = needed < _OF_THE_MEMORY * available_memory(solid.team)
+    return bool(fits and _TO_ASSEMBLE + _TO_FACTOR * width**1.5 < cycling)
 
 
 def memory_to_factor(

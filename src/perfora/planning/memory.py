@@ -23,7 +23,7 @@ from perfora.planning.plan import Plan
 _BYTES_AT_START = 330e6  # On each rank: the libraries and the compiled code.
 _BYTES_FOR_LOADS = 1.2e9  # On each rank, for the load cases that are solved together.
 # Under the smoothed basis, for each unknown of a distinct block: by dimension, then by order.
-_MATRIX_BYTES = {2: (300, 600, 700), 3: (620, 850, 1900)}
+_MATRIX_BYTES = {2: (300, 600, 700, 900), 3: (620, 850, 1900, 3100)}
 # For each unknown, in the smoothed basis's coarse problem. Up to a limit, its factor adds to that.
 _COARSE_BYTES, _FACTOR_BYTES, _LARGEST_FACTOR = {2: 60, 3: 70}, {2: 0, 3: 130}, 400e6
 _LATTICE_SEAMS = 1.4  # The most by which the seams between its blocks multiply its unknowns.
@@ -88,6 +88,10 @@ def memory_needed(plan: Plan, case: Case, ranks: int) -> float:
 
     Frequencies count as found by the search. Factoring is tried only if there is room for it.
     """
+    if case.accuracy:  # The case is solved one order higher too, and both are kept.
+        higher, at_start = plan.one_order_higher(), ranks * _BYTES_AT_START
+        both = sum(resident_memory(own, case, ranks) for own in (plan, higher))
+        return both - at_start + _for_questions(higher, case, ranks)
     passing = max(_for_questions(plan, case, ranks), _for_estimator(plan, case))
     return resident_memory(plan, case, ranks) + passing
 

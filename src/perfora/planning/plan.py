@@ -74,6 +74,11 @@ class Plan:
         c = leading_physics(case, d).components
         return cls(grid, c * order**d * total, nodes, *new, order, smoothed, c)
 
+    def one_order_higher(self) -> "Plan":
+        growth = (1 + 1 / self.order) ** self.grid.dimension
+        unknowns = round(growth * self.unknowns)
+        return replace(self, order=self.order + 1, unknowns=unknowns, nodes=growth * self.nodes)
+
     @property
     def interface(self) -> Floats:
         """About how many unknowns each block shares with others."""

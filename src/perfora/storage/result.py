@@ -6,6 +6,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
+from perfora.analysis.coarse_meshes import too_coarse
 from perfora.analysis.large_displacements import beyond_linear_theory
 from perfora.analysis.records import Solution
 from perfora.case import dump_case
@@ -34,7 +35,7 @@ def report(solution: Solution) -> dict[str, Any]:
     cases = {name: asdict(case) for name, case in solution.cases.items()}
     large = beyond_linear_theory(cases, solution.case)
     notices = [*solution.case.warnings, *offline.facts["notices"], *large, *solution.notices]
-    return {
+    contents: dict[str, Any] = {
         "format": FORMAT,
         "interrupted": False,
         "versions": versions(),
@@ -49,6 +50,8 @@ def report(solution: Solution) -> dict[str, Any]:
         "cases": cases,
         **{name: asdict(answer) for name, answer in solution.answers.items()},
     }
+    contents["notices"] += too_coarse(contents, solution.case)
+    return contents
 
 
 def is_converged(report: Mapping[str, Any]) -> bool:

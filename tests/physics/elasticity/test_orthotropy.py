@@ -11,6 +11,7 @@ from support import ROOT, case_data, make_case, solved
 import perfora
 from perfora.case.schema import Material
 from perfora.estimation.singularities.exponents import lowest_exponent
+from perfora.estimation.singularities.law import tensors_of
 from perfora.geometry.mesh.blocks import BlockMesh
 from perfora.geometry.mesh.elements import element
 from perfora.physics.elasticity.materials import VOIGT, expansions, hooke, moduli_of, stiffnesses
@@ -185,8 +186,9 @@ def test_a_new_inclusion_leaves_the_other_blocks_digests():
     [(270, [0, 0], 0.5445), (90, [1, 1], 0.7112), (90, [0, 1], 2), (135, [0, 1], 0.5445)],
 )
 def test_wedges_have_the_exponents_of_williams(degrees, held, exponent):
-    stiffness, sides = stiffnesses(np.array([1.5, 1, 1.5])), np.array([held, [0, 0]], bool)
-    found = lowest_exponent(stiffness, *np.eye(2), np.radians(degrees), sides)
+    law = tensors_of(Elasticity(make_case().material, 2))[0]
+    sides = np.array([held, [0, 0]], bool)
+    found = lowest_exponent(law, *np.eye(2), np.radians(degrees), sides)
     assert found == pytest.approx(exponent, abs=1e-3)
 
 

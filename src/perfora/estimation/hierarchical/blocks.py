@@ -1,12 +1,10 @@
-"""Surveys of the chosen parts of a rank's blocks, for any kind of solution."""
+"""The indicators of the chosen parts of a rank's blocks, for any kind of solution."""
 
-from collections.abc import Callable, Collection
-from functools import cache
+from collections.abc import Callable
 
 from perfora.estimation.hierarchical.enriched_space import EnrichedSpace, ProlongedSolution
 from perfora.estimation.hierarchical.indicators import CellIndicators, estimate_cells
-from perfora.estimation.hierarchical.parts import divided
-from perfora.estimation.hierarchical.sampling import PART, Choice
+from perfora.estimation.hierarchical.sampling import Choice
 from perfora.estimation.singularities.zones import Singularities
 from perfora.fem.block_classes import Parts
 from perfora.physics.problem.solid import Solid
@@ -16,16 +14,10 @@ type Prolongation = Callable[[EnrichedSpace, int, Floats], ProlongedSolution]
 """Takes a space, the place of one of its blocks, and that block's displacement (unknowns, k)."""
 
 
-def everything(solid: Solid, but: Collection[int] = ()) -> Choice:
-    """All parts of the rank's blocks, except those with some numbers."""
-    parts = cache(lambda mesh: [(cells, 1.0) for cells in divided(mesh, PART)])
-    return {i: parts(b.mesh) for i, b in enumerate(solid.local_mesh.blocks) if b.number not in but}
-
-
 def estimate_blocks(
     solid: Solid, field: Parts, prolong: Prolongation, singularities: Singularities, choice: Choice
 ) -> dict[int, CellIndicators]:
-    """By block number. The same cells of equal blocks are estimate_blocks together. Collective."""
+    """By block number. The same cells of equal blocks are estimated together. Collective."""
     groups: dict[tuple[int, int], list[tuple[int, Ints, float]]] = {}
     for place, parts in choice.items():
         for cells, weight in parts:
@@ -36,10 +28,10 @@ def estimate_blocks(
             places = [place for place, _, _ in group]
             space = EnrichedSpace(solid, solid.batches[index].block_class, group[0][1])
             solutions = [prolong(space, p, field[index][:, solid.homes[p][1]]) for p in places]
-            surveys = estimate_cells(
+            indicators = estimate_cells(
                 space, solutions, solid.local_mesh.corners[places], singularities
             )
-            for (place, cells, weight), own in zip(group, surveys, strict=True):
+            for (place, cells, weight), own in zip(group, indicators, strict=True):
                 found[place].append((cells, weight, own))
     blocks = solid.local_mesh.blocks
     return {

@@ -11,30 +11,31 @@ from perfora.estimation.hierarchical.parts import Part
 from perfora.estimation.hierarchical.stars import degree_of
 from perfora.fem.block_classes import BlockClass
 from perfora.fem.constraints import prescribed
+from perfora.fem.springs import spring_matrices
 from perfora.geometry.mesh.blocks import BlockMesh
-from perfora.geometry.mesh.elements import Element
 from perfora.geometry.mesh.naming import matches, set_names
 from perfora.geometry.mesh.orders import curved_facet_nodes, raised
 from perfora.physics.problem.loads import LoadVectors
 from perfora.physics.problem.solid import Solid
 from perfora.physics.protocol import InitialStrain
-from perfora.runtime.arrays import Floats, Ints, Mask
+from perfora.runtime.arrays import Floats, Ints
 
 _LEAST_JACOBIAN = 0.1  # Of that before a cell is bent to the exact boundary.
 _HALVINGS = 3
+_ALL = slice(None)
 
 
 @dataclass(frozen=True, eq=False)
 class ProlongedSolution:
-    """A solution on an enriched space. Arrays are (nodes, d, k) unless noted.
+    """A solution on an enriched space. Arrays are (nodes, c, k) unless noted.
 
     Attributes:
         start: the solution, continued to the true shape.
         lift: what the supports prescribe beyond that.
         forces: the loads.
         plain, plain_forces: the solution and the loads on the mesh's own shape.
-        thermal_strain: on the true shape, if there is a temperature.
-        surplus: (k,), twice the energy of the thermal strain that the mesh's shape adds.
+        initial: the initial strain on the true shape, if there is one.
+        surplus: (k,), twice the energy of initial strains and springs that the mesh's shape adds.
     """
 
     start: Floats
@@ -42,7 +43,7 @@ class ProlongedSolution:
     forces: Floats
     plain: Floats
     plain_forces: Floats
-    thermal_strain: InitialStrain | None
+    initial: InitialStrain | None
     surplus: Floats
 
     @property
@@ -56,17 +57,19 @@ class EnrichedSpace:
     Attributes:
         mesh, plain: on the true shape, and on that of the block's own mesh.
         bent: the cells in which they differ.
-        short: the cells that cannot reach the true shape without folding.
         fixed, shared: the unknowns that supports hold, and the nodes that other cells hold too.
     """
 
     def __init__(self, solid: Solid, block_class: BlockClass, cells: Ints) -> None:
         self._solid, self.part = solid, Part.of(block_class.mesh, cells)
         self.materials = block_class.materials[cells]
-        self.moduli, own = solid.moduli[self.materials], self.part.mesh
+        self.physics, own = solid.physics, self.part.mesh
+        self.moduli = solid.physics.table(self.materials)[self.materials]
+        springs = block_class.springs
+        self._springs = None if springs is None else springs[self.part.facets]
         self.anisotropy = solid.anisotropy[self.materials, None]
         self.plain = plain = raised(own, own.element.order + 1)
-        offsets, self.short = _to_exact_boundary(plain)
+        offsets = _to_exact_boundary(plain)
         self.mesh = replace(plain, points=plain.points + offsets)
         self.bent = np.flatnonzero(offsets.any(axis=1)[plain.cells].any(axis=1))
 
@@ -81,7 +84,7 @@ class EnrichedSpace:
         jacobians = block_class.mesh.points[self._sources[moved]].swapaxes(1, 2) @ slopes
         self._onward = (slopes @ np.linalg.solve(jacobians, offsets[moved, :, None]))[:, :, 0]
 
-        marks = np.zeros((len(block_class.mesh.points), base.dimension + 1), dtype=bool)
+        marks = np.zeros((len(block_class.mesh.points), solid.components + 1), dtype=bool)
         marks[block_class.interface] = np.column_stack([block_class.fixed, block_class.holders > 1])
         if own is not block_class.mesh:
             marks[np.delete(block_class.mesh.cells, cells, axis=0), -1] = True
@@ -100,9 +103,29 @@ class EnrichedSpace:
         outermost[sides[counts[side] == 1]] = True
         self.shared = self.shared & outermost
 
+    def matrices(self, mesh: BlockMesh, rows: Ints | slice = _ALL) -> Floats:
+        """(cells, unknowns, unknowns): the stiffness of the cells of `mesh` or `plain`."""
+        given = mesh.points, mesh.cells[rows], self.moduli[rows]
+        return self.physics.cell_matrices(mesh.element, *given, degree_of(mesh.element))
+
+    def spring_matrices(self) -> Floats | None:
+        """What the springs on their facets add to the `matrices` of all cells, if there are any."""
+        if self._springs is None:
+            return None
+        mesh, c = self.mesh, self.physics.components
+        nodes, matrices = spring_matrices(mesh, self._springs)
+        cells = mesh.facet_cells[self._springs.any(axis=1)]
+        places = (mesh.cells[cells, None] == nodes[:, :, None]).argmax(axis=2)
+        unknowns = c * places[:, :, None] + np.arange(c)
+        added = np.zeros((len(mesh.cells), *[c * mesh.cells.shape[1]] * 2))
+        np.add.at(
+            added, (cells[:, None, None, None], unknowns[:, :, None], unknowns[:, None]), matrices
+        )
+        return added
+
     def carried(self, displacement: Floats) -> tuple[Floats, Floats]:
         """A block's displacement (unknowns, k) as `ProlongedSolution.plain` and `start`."""
-        shape = *self.mesh.points.shape, displacement.shape[1]
+        shape = *self.fixed.shape, displacement.shape[1]
         nodal = displacement.reshape(-1, shape[1] * shape[2])
         plain = np.einsum("ns,nsw->nw", self._weights, nodal[self._sources])
         start = plain.copy()
@@ -128,41 +151,31 @@ class EnrichedSpace:
             lift[nodes] = fixed[:, :, None] * (here[:, :, None] - plain[nodes])
             moved = plain[nodes] + (there - here)[:, :, None]
             start[nodes] = np.where(fixed[:, :, None], moved, start[nodes])
-        forces, thermal, thermal_strain = true = self._loaded(place, self.mesh, loads)
-        own = self._loaded(place, self.plain, loads) if len(self.bent) else true
-        return ProlongedSolution(
-            start, lift, forces, plain, own[0], thermal_strain, own[1] - thermal
-        )
+        forces, energies, initial = true = self._loaded(place, self.mesh, start, loads)
+        own = self._loaded(place, self.plain, plain, loads) if len(self.bent) else true
+        return ProlongedSolution(start, lift, forces, plain, own[0], initial, own[1] - energies)
 
     def _loaded(
-        self, place: int, mesh: BlockMesh, loads: LoadVectors
+        self, place: int, mesh: BlockMesh, nodal: Floats, loads: LoadVectors
     ) -> tuple[Floats, Floats, InitialStrain | None]:
-        """All the forces, twice the energy of the thermal strain, and that strain."""
+        """All the forces; the rest of twice the potential energy; and any initial strain."""
         forces = loads.on(place, mesh, self.part.cells, self.part.facets)
+        energies = np.zeros(loads.columns)
+        for contact in self._solid.springs.contacts(place, mesh, self.part.facets):
+            squares = contact.values(nodal) ** 2 + contact.rest[..., None] ** 2
+            energies += np.tensordot(contact.weights, squares, 3)
         if not loads.thermal_loads:
-            return forces, np.zeros(loads.columns), None
-        thermal_strain = loads.thermal_loads.on(place, mesh, self.part.cells)
-        thermal, moments = thermal_strain.forces(mesh.points, mesh.cells, degree_of(mesh.element))
-        return forces + thermal, moments[2], thermal_strain
+            return forces, energies, None
+        initial = loads.thermal_loads.on(place, mesh, self.part.cells)
+        thermal, moments = initial.forces(mesh.points, mesh.cells, degree_of(mesh.element))
+        return forces + thermal, energies + moments[2], initial
 
 
-def caution(element: Element, points: Floats, cells: Ints) -> Floats:
-    """A factor for the change of the stress in each of some cells of an enriched space.
-
-    On a curved wall, an enriched space's tetrahedra can be as far from the truth as from the mesh.
-    """
-    if element.dimension == 2:
-        return np.ones(len(cells))
-    points = points[cells]
-    bows = np.abs(points - element.barycentric @ points[:, : element.corners]).max(axis=(1, 2))
-    return np.where(bows > 1e-6 * np.ptp(points, axis=1).max(axis=1), 2.0, 1.0)
-
-
-def _to_exact_boundary(mesh: BlockMesh) -> tuple[Floats, Ints]:
-    """How far each node moves towards the exact boundary, and the cells that are held back."""
+def _to_exact_boundary(mesh: BlockMesh) -> Floats:
+    """How far each node moves towards the exact boundary, without folding a cell."""
     offsets, element = np.zeros(mesh.points.shape), mesh.element
     if mesh.exact_boundary is None or not len(mesh.exact_boundary.corners):
-        return offsets, np.zeros(0, dtype=int)
+        return offsets
     nodes = curved_facet_nodes(mesh)
     wanted = mesh.exact_boundary.at(element.facet) - mesh.points[nodes]
     wanted[np.abs(wanted).max(axis=2) < 1e-12 * np.ptp(mesh.points)] = 0
@@ -174,11 +187,9 @@ def _to_exact_boundary(mesh: BlockMesh) -> tuple[Floats, Ints]:
     offsets[cells] = element.interior_blend @ offsets[cells]
 
     least = _LEAST_JACOBIAN * element.determinants(mesh.points, cells, element.nodes)
-    short: Mask = np.zeros(len(rows), dtype=bool)
     factors = iter([0.5] * _HALVINGS)
     while True:
         folded = (element.determinants(mesh.points + offsets, cells, element.nodes) < least).any(1)
         if not (folded := folded & offsets[cells].any(axis=(1, 2))).any():
-            return offsets, rows[short]
-        short |= folded
+            return offsets
         offsets[np.unique(cells[folded])] *= next(factors, 0)

@@ -1,25 +1,19 @@
 """The error cell by cell, from one sweep over the stars of each block's enriched space."""
 
 from dataclasses import dataclass
+from math import tau
 
 import numpy as np
 
-from perfora.estimation.hierarchical.enriched_space import EnrichedSpace, ProlongedSolution, caution
-from perfora.estimation.hierarchical.stars import cell_matrices, relax
-from perfora.estimation.singularities.slow_corners import understatement
-from perfora.estimation.singularities.zones import Singularities
+from perfora.estimation.hierarchical import calibration
+from perfora.estimation.hierarchical.enriched_space import EnrichedSpace, ProlongedSolution
+from perfora.estimation.hierarchical.stars import relax
+from perfora.estimation.saturation import margin
+from perfora.estimation.singularities.zones import USUAL_EXPONENT, Singularities
 from perfora.geometry.mesh.elements import simplex
-from perfora.physics.elasticity.stress import elastic_energies, squared_von_mises
+from perfora.geometry.mesh.shape import shortfalls
 from perfora.runtime.arrays import Floats, Ints, Mask
 from perfora.runtime.compiled import add_rows
-
-# The sweep misses some of the error's energy: a little everywhere, and more in a cell for each
-# facet between blocks, where the enriched space is held. Both are fitted to much finer solves.
-_UNSWEPT, _ON_A_SEAM = 0.15, 0.6
-_ALONG_FIBRES = 0.25  # It misses more where errors reach far: this power of the anisotropy.
-_ON_A_RIM = 0.7  # Fitted too; see `wariness`.
-EXPONENT = 0.65  # Of the displacement near a usual singular point: clamped corners have 0.7.
-_SHORTFALL = 0.1  # The relative error put down to a cell that cannot follow the true shape.
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,15 +21,14 @@ class CellIndicators:
     """What is known of the cells of one block. Arrays are (cells, k) unless noted.
 
     Attributes:
-        squares: twice the strain energy of the error.
+        squares: twice the energy of the error.
         misfit: (k,), twice the potential energy that the mesh's shape adds to the true one's.
         singular: whether the cell touches a singular point.
         tips: if it does, its `squares` as the integral of a squared stress, with no weight.
-        maxima: the highest von Mises stress after the sweep, away from singular points.
-        corrections: the largest change of the stress there.
+        maxima: the highest intensity of the flux after the sweep, away from singular points.
+        corrections: the largest change of the flux there.
         places: (cells, k, d), where the maxima are.
         sizes: (cells,), the longest edges.
-        rates: (cells,), the powers of the sizes by which the corrections fall.
     """
 
     squares: Floats
@@ -46,7 +39,6 @@ class CellIndicators:
     corrections: Floats
     places: Floats
     sizes: Floats
-    rates: Floats
 
     @classmethod
     def joined(
@@ -71,23 +63,27 @@ def estimate_cells(
     singularities: Singularities,
 ) -> list[CellIndicators]:
     """For some blocks of one kind, whose lower corners are given."""
-    mesh, element, moduli = space.mesh, space.mesh.element, space.moduli
+    mesh, element, fitted = space.mesh, space.mesh.element, calibration.FITTED
     start, lift, forces, plain, plain_forces = (
         np.concatenate(parts, axis=2) for parts in zip(*(t.nodal for t in solutions), strict=True)
     )
-    matrices = cell_matrices(element, mesh.points, mesh.cells, moduli)
+    matrices, springs = space.matrices(mesh), space.spring_matrices()
+    whole = matrices if springs is None else matrices + springs
     free, vertices = ~space.fixed & ~space.shared[:, None], np.arange(len(mesh.linear.points))
-    residual = forces - assembled(matrices, mesh.cells, start + lift)
-    error = lift + relax(element, matrices, mesh.cells, free, residual, vertices)
+    residual = forces - assembled(whole, mesh.cells, start + lift)
+    error = lift + relax(element, whole, mesh.cells, free, residual, vertices)
+    squares = _energies(matrices, mesh.cells, error)
+    if springs is not None:
+        squares += _squares(springs, error[mesh.cells])
 
     # At a higher order, more of the error is inside cells, where the sweep finds all of it.
     facets = space.shared[mesh.cells[:, element.facets]].all(axis=2).sum(axis=1, keepdims=True)
-    seams = 1 + _ON_A_SEAM * facets / (element.order - 1)
-    squares = (1 + _UNSWEPT / (element.order - 1)) * seams * _energies(matrices, mesh.cells, error)
-    squares *= space.anisotropy**_ALONG_FIBRES
-    squares[space.short] += _SHORTFALL**2 * _of_short_cells(space, solutions, matrices)
-    bent = mesh.cells[space.bent]
-    unbent = cell_matrices(element, space.plain.points, bent, moduli[space.bent])
+    seams = 1 + fitted.seam * facets / (element.order - 1)
+    squares *= (1 + fitted.unswept / (element.order - 1)) * seams * space.anisotropy**fitted.fibres
+    short = shortfalls(mesh)
+    if len(rows := np.flatnonzero(short > 1e-6)):
+        squares[rows] += short[rows, None] ** 2 * _stored_energies(space, solutions, rows)
+    bent, unbent = mesh.cells[space.bent], space.matrices(space.plain, space.bent)
     misfit = np.sum(
         _energies(unbent, bent, plain) - _energies(matrices[space.bent], bent, start), 0
     )
@@ -96,51 +92,58 @@ def estimate_cells(
 
     at = simplex(element.dimension, 1 if element.order == 2 else element.order).nodes
     both = np.concatenate([start + error, error], axis=2)
-    if thermal_strain := solutions[0].thermal_strain:  # The error has no thermal strain.
-        rises = [solution.thermal_strain.rises for solution in solutions if solution.thermal_strain]
-        thermal_strain = thermal_strain.beside(*rises[1:], *map(np.zeros_like, rises))
-    stresses = squared_von_mises(element, mesh.points, mesh.cells, moduli, both, at, thermal_strain)
-    maxima, corrections = np.split(np.sqrt(stresses), 2, axis=2)
-    corrections *= caution(element, mesh.points, mesh.cells)[:, None, None]
-    corrections[space.short] += _SHORTFALL * maxima[space.short]
-    corrections *= seams[:, :, None]
+    if initial := solutions[0].initial:  # The error has no initial strain.
+        rises = [solution.initial.rises for solution in solutions if solution.initial]
+        initial = initial.beside(*rises[1:], *map(np.zeros_like, rises))
+    given = element, mesh.points, mesh.cells, space.moduli, both, at, initial
+    maxima, corrections = np.split(np.sqrt(space.physics.squared_intensities(*given)), 2, axis=2)
+    corrections = seams[:, :, None] * corrections + tau * short[:, None, None] * maxima
     samples, sizes = mesh.points[mesh.cells[:, : len(at)]], mesh.longest_edges()
     # One order more finds only a part of the error at a singular point.
-    unfound = 1 - (1 - 1 / element.order) ** (4 * EXPONENT)
+    unfound = 1 - (1 - 1 / element.order) ** (4 * USUAL_EXPONENT)
+    stiffness = 2 * space.physics.typical_moduli[space.materials, None] * space.anisotropy
 
     indicators, count = [], start.shape[2] // len(solutions)
     for member, corner in enumerate(corners):
         own = slice(member * count, (member + 1) * count)
-        powers = singularities.slow.powers_in(corner + samples[:, : element.corners], sizes)
-        high = maxima[:, :, own]
-        correction = corrections[:, :, own] * understatement(powers, element.order)[:, None, None]
+        ends = corner + samples[:, : element.corners]
+        slowly = at_slow_corners(singularities, ends, sizes, element.order)[:, None, None]
+        high, correction = maxima[:, :, own], corrections[:, :, own] * slowly
         singular = np.zeros((len(sizes), count), dtype=bool)
         if singularities.near(corner + mesh.points.min(axis=0), corner + mesh.points.max(axis=0)):
             distances = singularities.distances(corner + samples, singularities.radius)
             singular = distances[:, : element.corners].min(axis=1) < 0.1 * sizes[:, None]
             clear = np.isinf(distances)
             cut = (clear.any(axis=1) & ~clear.all(axis=1))[:, None]
-            wary = wariness(sizes, space.anisotropy[:, 0], singularities)[:, None, None]
-            correction = np.where(cut, wary * correction + _to_the_rim(high, clear), correction)
+            factors = on_a_rim(sizes, space.anisotropy[:, 0], singularities)[:, None, None]
+            correction = np.where(cut, factors * correction + _to_the_rim(high, clear), correction)
             high, correction = (np.where(clear, part, 0) for part in (high, correction))
         places = corner + np.take_along_axis(samples, high.argmax(axis=1)[:, :, None], axis=1)
         energy = squares[:, own] / np.where(singular, unfound, 1)
-        tips = singular * energy * 2 * moduli[:, [1]] * space.anisotropy
+        tips = np.where(singular, energy * stiffness, 0)
         stress = high.max(axis=1), correction.max(axis=1), places
-        rates = np.minimum(powers, element.order - 1)
-        indicators.append(
-            CellIndicators(energy, misfit[own], singular, tips, *stress, sizes, rates)
-        )
+        indicators.append(CellIndicators(energy, misfit[own], singular, tips, *stress, sizes))
     return indicators
 
 
-def wariness(sizes: Floats, anisotropy: Floats, singularities: Singularities) -> Floats:
+def at_slow_corners(
+    singularities: Singularities, corners: Floats, sizes: Floats, order: int
+) -> Floats:
+    """The factor on the correction of some cells, for the slow corners that they may touch."""
+    powers = singularities.slow.at_corners(corners, sizes).min(axis=1)
+    slow = margin(order, powers) / calibration.FITTED.peak[corners.shape[2]]
+    return np.where(np.isfinite(powers), np.maximum(slow, 1), 1)
+
+
+def on_a_rim(sizes: Floats, anisotropy: Floats, singularities: Singularities) -> Floats:
     """The factor on the correction of cells on the rim of a zone.
 
     In one as large as the zone, one more order finds little of the error, and less of the narrow
     ray that fibres carry away from the singular point.
     """
-    return 1 + _ON_A_RIM * anisotropy * np.minimum(sizes / singularities.radius, 1)
+    return 1 + calibration.FITTED.singular * anisotropy * np.minimum(
+        sizes / singularities.radius, 1
+    )
 
 
 def _to_the_rim(maxima: Floats, clear: Mask) -> Floats:
@@ -149,23 +152,21 @@ def _to_the_rim(maxima: Floats, clear: Mask) -> Floats:
     return np.clip(inside - outside, 0, outside)
 
 
-def _of_short_cells(
-    space: EnrichedSpace, solutions: list[ProlongedSolution], matrices: Floats
+def _stored_energies(
+    space: EnrichedSpace, solutions: list[ProlongedSolution], rows: Ints
 ) -> Floats:
-    """(cells, k): twice the elastic energy in the cells that cannot follow the true shape."""
-    mesh, cells, parts = space.mesh, space.mesh.cells[space.short], []
-    for solution in solutions:
-        if solution.thermal_strain and len(cells):
-            thermal_strain = solution.thermal_strain[space.short]
-            given = mesh.element, mesh.points, cells, space.moduli[space.short], solution.start
-            parts.append(2 * elastic_energies(*given, thermal_strain))
-        else:
-            parts.append(_energies(matrices[space.short], cells, solution.start))
-    return np.hstack(parts)
+    """(rows, k): twice the energy in some cells."""
+    given = space.mesh.element, space.mesh.points, space.mesh.cells[rows], space.moduli[rows]
+    return 2 * np.hstack(
+        [
+            space.physics.energies(*given, own.start, own.initial[rows] if own.initial else None)
+            for own in solutions
+        ]
+    )
 
 
 def assembled(matrices: Floats, cells: Ints, values: Floats) -> Floats:
-    """The forces (nodes, d, k) that some cells exert under nodal values."""
+    """The forces (nodes, c, k) that some cells exert under nodal values."""
     forces = np.zeros((len(values), values[0].size))
     products = matrices @ values[cells].reshape(*matrices.shape[:2], values.shape[2])
     add_rows(forces, cells.astype(np.int64).ravel(), products.reshape(cells.size, -1))
@@ -173,6 +174,10 @@ def assembled(matrices: Floats, cells: Ints, values: Floats) -> Floats:
 
 
 def _energies(matrices: Floats, cells: Ints, values: Floats) -> Floats:
-    """(cells, k): twice the strain energy. A translation, left in, would drown it in rounding."""
-    local = (values[cells] - values[cells[:, :1]]).reshape(*matrices.shape[:2], values.shape[2])
+    """(cells, k): twice the energy. A translation, left in, would drown it in rounding."""
+    return _squares(matrices, values[cells] - values[cells[:, :1]])
+
+
+def _squares(matrices: Floats, values: Floats) -> Floats:
+    local = values.reshape(*matrices.shape[:2], values.shape[3])
     return np.maximum(np.einsum("cik,cik->ck", local, matrices @ local), 0)

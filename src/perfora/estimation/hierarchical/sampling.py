@@ -1,4 +1,4 @@
-"""Which parts of a large body to estimate_cells, so that judging it takes a small share of the run.
+"""In which parts of a large body to estimate the error, so that it takes a small share of the run.
 
 The parts with the highest stresses are certain. The others are drawn in proportion to their likely
 error, at even steps, so the choice is the same on any number of ranks.
@@ -14,9 +14,7 @@ from perfora.physics.problem.solid import Solid
 from perfora.physics.protocol import InitialStrains
 from perfora.runtime.arrays import Floats, Ints
 
-PART = 2500
-"""The most cells that are estimated at once."""
-
+_LARGEST_PART = 2500  # Cells.
 _FEWEST, _SHARE, _MOST = 16, 0.12, 56  # Blocks, or parts of them.
 _SMALLEST_PART = {2: 1500, 3: 600}
 
@@ -82,7 +80,7 @@ def _drawn_blocks(
     numbers, counts = (np.concatenate([table[column] for table in tables]) for column in (0, 1))
     order = np.argsort(numbers)
     clear, highest, sums = np.concatenate([table[2] for table in tables], axis=1)[:, order]
-    size = int(np.clip(counts.sum() / 100, _SMALLEST_PART[dimension], PART))
+    size = int(np.clip(counts.sum() / 100, _SMALLEST_PART[dimension], _LARGEST_PART))
     wanted = np.clip(_SHARE * np.ceil(counts / size).sum(), _FEWEST, _MOST)
     weights = _drawn(clear, highest, sums, wanted)
     drawn = dict(zip(numbers[order][weights > 0].tolist(), weights[weights > 0], strict=True))

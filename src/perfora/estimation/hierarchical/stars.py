@@ -3,7 +3,6 @@
 import numpy as np
 
 from perfora.geometry.mesh.elements import Element
-from perfora.physics.elasticity.materials import SHORT, VOIGT
 from perfora.runtime.arrays import Floats, Ints, Mask
 from perfora.runtime.compiled import compiled
 
@@ -15,21 +14,14 @@ def degree_of(element: Element) -> int:
     return element.dimension * (element.order - 1)
 
 
-def cell_matrices(element: Element, points: Floats, cells: Ints, moduli: Floats) -> Floats:
-    """(cells, unknowns, unknowns): the stiffness of each cell, given its row of moduli."""
-    at, weights = element.quadrature(degree_of(element))
-    gradients, determinants = element.gradients(points, cells, at)
-    return _stiffness(gradients, determinants * weights, np.ascontiguousarray(moduli))
-
-
 def relax(
     element: Element, matrices: Floats, cells: Ints, free: Mask, residual: Floats, vertices: Ints
 ) -> Floats:
-    """The correction (nodes, d, k) after exact solves on the stars of `vertices`, in turn.
+    """The correction (nodes, c, k) after exact solves on the stars of `vertices`, in turn.
 
     Args:
-        free: (nodes, d), the unknowns that may change.
-        residual: (nodes, d, k).
+        free: (nodes, c), the unknowns that may change.
+        residual: (nodes, c, k).
     """
     corners = cells[:, : element.corners].ravel()
     order = np.argsort(corners, kind="stable")
@@ -38,47 +30,6 @@ def relax(
     inside = np.ascontiguousarray(element.barycentric.T > 0)
     change = _relax(matrices, cells.astype(np.int64), inside, order, bounds, free.ravel(), loads)
     return np.ascontiguousarray(change.T).reshape(residual.shape)
-
-
-@compiled
-def _stiffness(gradients: Floats, weights: Floats, moduli: Floats) -> Floats:
-    count, points, nodes, d = gradients.shape
-    size = nodes * d
-    matrices, weighted = np.empty((count, size, size)), np.empty((points, size))
-    products = np.empty((size, size))
-    for cell in range(count):
-        plain, matrix = gradients[cell].reshape((points, size)), matrices[cell]
-        for q in range(points):
-            for i in range(size):
-                weighted[q, i] = weights[cell, q] * plain[q, i]
-        np.dot(plain.T, weighted, products)
-        if moduli.shape[1] > SHORT:
-            _contract(moduli[cell], products, d, matrix)
-            continue
-        lam, mu = moduli[cell, 0], moduli[cell, 1]
-        for i in range(0, size, d):
-            for j in range(0, size, d):
-                trace = 0.0
-                for a in range(d):
-                    trace += products[i + a, j + a]
-                    for b in range(d):
-                        matrix[i + a, j + b] = (
-                            lam * products[i + a, j + b] + mu * products[i + b, j + a]
-                        )
-                for a in range(d):
-                    matrix[i + a, j + a] += mu * trace
-    return matrices
-
-
-@compiled
-def _contract(moduli: Floats, products: Floats, d: int, matrix: Floats) -> None:
-    """Fill a cell's matrix from a whole stiffness and the integrals of products of slopes."""
-    matrix[:] = 0.0
-    for a, k, b, m in np.ndindex(d, d, d, d):
-        modulus = moduli[SHORT + 6 * VOIGT[a, k] + VOIGT[b, m]]
-        for i in range(0, len(matrix), d):
-            for j in range(0, len(matrix), d):
-                matrix[i + a, j + b] += modulus * products[i + k, j + m]
 
 
 @compiled

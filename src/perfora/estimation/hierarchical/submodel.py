@@ -1,23 +1,23 @@
-"""Submodels: the cells round a few sites, relaxed in the enriched space across the seams."""
+"""Submodels: the cells round a few sites, relaxed in the enriched space across the seams.
+
+They get a few sweeps over their stars, with the cells beyond them held as they are.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from perfora.estimation.hierarchical.enriched_space import EnrichedSpace, caution
-from perfora.estimation.hierarchical.indicators import assembled, wariness
-from perfora.estimation.hierarchical.stars import cell_matrices, relax
-from perfora.estimation.singularities.slow_corners import understatement
+from perfora.estimation.hierarchical.enriched_space import EnrichedSpace
+from perfora.estimation.hierarchical.indicators import assembled, at_slow_corners, on_a_rim
+from perfora.estimation.hierarchical.stars import relax
 from perfora.estimation.singularities.zones import Singularities
 from perfora.fem.block_classes import Parts
-from perfora.geometry.mesh.elements import Element, diameters, simplex
+from perfora.geometry.mesh.elements import Element, diameters, even_points, simplex
 from perfora.geometry.mesh.naming import node_names
-from perfora.physics.elasticity.materials import anisotropy, hooke
-from perfora.physics.elasticity.stress import squared_von_mises
 from perfora.physics.problem.loads import LoadVectors
 from perfora.physics.problem.solid import Solid
-from perfora.physics.protocol import InitialStrain
+from perfora.physics.protocol import InitialStrain, Physics
 from perfora.runtime.arrays import Floats, Ints, Mask
 
 _SOLVED, _READ = 1.6, 0.6  # In sizes of a site: where stars are solved, and cells are read.
@@ -42,22 +42,13 @@ class Submodel:
 
     Attributes:
         homes: (cells, 2), the number of each cell's block and its row there.
-        holds: which cells hold the site's point.
-        sizes: their longest edges.
-        shifts: the largest change of the displacement in each.
         at: where the stress is highest.
-        displacement, stress: at the site's point.
     """
 
     homes: Ints
     maxima: Floats
     corrections: Floats
-    sizes: Floats
-    shifts: Floats
-    holds: Mask
     at: Floats
-    displacement: Floats
-    stress: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,19 +58,20 @@ class _Piece:
     homes: Ints
     names: Ints
     points: Floats
-    moduli: Floats
+    materials: Ints
+    matrices: Floats
     start: Floats
     lift: Floats
     forces: Floats
     fixed: Mask
-    thermal_strain: InitialStrain | None
+    initial: InitialStrain | None
 
     @classmethod
     def joined(cls, pieces: list["_Piece"]) -> "_Piece":
-        *parts, thermal_strains = zip(*(vars(piece).values() for piece in pieces), strict=True)
+        *parts, initials = zip(*(vars(piece).values() for piece in pieces), strict=True)
         values: list = [
             *map(np.concatenate, parts),
-            thermal_strains[0] and thermal_strains[0].joined(thermal_strains),
+            initials[0] and initials[0].joined(initials),
         ]
         return cls(*values)
 
@@ -106,8 +98,11 @@ def solve_submodels(
             pieces.setdefault(number, []).extend(some)
     element = simplex(solid.grid.dimension, solid.local_mesh.element.order + 1)
     with team.together():
-        own = {n: _view(element, sites[n], some, singularities) for n, some in pieces.items()}
-    submodels = {n: view for some in team.comm.allgather(own) for n, view in some.items()}
+        own = {
+            n: _solved(solid.physics, element, sites[n], some, singularities)
+            for n, some in pieces.items()
+        }
+    submodels = {n: one for some in team.comm.allgather(own) for n, one in some.items()}
     return [submodels[number] for number in range(len(sites))]
 
 
@@ -122,39 +117,45 @@ def _cut(solid: Solid, place: int, site: Site, loads: LoadVectors, field: Parts)
     solution, mesh = space.prolonged(place, field[index][:, member], loads), space.mesh
     cells, vertices = mesh.cells, batch.node_names(flat.cells[rows], np.array([member]))
     copies = np.bincount(cells.ravel())[cells][:, :, None]
+    matrices, springs = space.matrices(mesh), space.spring_matrices()
     return _Piece(
         np.column_stack([np.full(len(rows), solid.local_mesh.blocks[place].number), rows]),
         node_names(vertices[:, :, 0], mesh.element),
         corner + mesh.points[cells],
-        space.moduli,
+        space.materials,
+        matrices if springs is None else matrices + springs,
         solution.start[cells, :, site.column],
         solution.lift[cells, :, site.column],
         solution.forces[cells, :, site.column] / copies,
         space.fixed[cells],
-        solution.thermal_strain
-        and solution.thermal_strain.with_rises(solution.thermal_strain.rises[:, :, [site.column]]),
+        solution.initial
+        and solution.initial.with_rises(solution.initial.rises[:, :, [site.column]]),
     )
 
 
-def _view(
-    element: Element, site: Site, pieces: list[_Piece], singularities: Singularities
+def _solved(
+    physics: Physics,
+    element: Element,
+    site: Site,
+    pieces: list[_Piece],
+    singularities: Singularities,
 ) -> Submodel:
     whole = _Piece.joined(sorted(pieces, key=lambda piece: piece.homes[0, 0]))
     d, apart = element.dimension, np.arange(whole.names.size).reshape(whole.names.shape)
-    points, start = whole.points.reshape(-1, d) - site.point, whole.start.reshape(-1, d, 1)
-    _, first, cells = np.unique(whole.names, return_index=True, return_inverse=True)
-    matrices, lift = (
-        cell_matrices(element, points, apart, whole.moduli),
-        whole.lift.reshape(-1, d, 1),
+    c, points, matrices = (
+        physics.components,
+        whole.points.reshape(-1, d) - site.point,
+        whole.matrices,
     )
-    residual = np.zeros((len(first), d, 1))
-    left = whole.forces.reshape(-1, d, 1) - assembled(matrices, apart, start + lift)
-    np.add.at(residual, cells.ravel(), left)
+    start, lift, forces = (own.reshape(-1, c, 1) for own in (whole.start, whole.lift, whole.forces))
+    _, first, cells = np.unique(whole.names, return_index=True, return_inverse=True)
+    residual = np.zeros((len(first), c, 1))
+    np.add.at(residual, cells.ravel(), forces - assembled(matrices, apart, start + lift))
     corners = whole.points[:, : element.corners]
     # A little short of the cut, which was made before the corners moved to the true shape.
     inner = cells[:, : element.corners][_within(corners, site, 0.95 * _SOLVED)]
     vertices = np.tile(inner[np.sort(np.unique(inner, return_index=True)[1])], _SWEEPS[d])
-    free = ~whole.fixed.reshape(-1, d)[first]
+    free = ~whole.fixed.reshape(-1, c)[first]
     error = lift + relax(element, matrices, cells, free, residual, vertices)[cells.ravel()]
 
     located = element.locate(whole.points, np.array(site.point))
@@ -162,21 +163,20 @@ def _view(
     holds = depths >= min(depths.max(), 0) - 1e-6
     read = np.flatnonzero(holds | _within(corners, site, _READ).any(axis=1))
     both = np.concatenate([start + error, error], axis=2)
-    thermal_strain = whole.thermal_strain and whole.thermal_strain.beside(
-        np.zeros_like(whole.thermal_strain.rises)
-    )
+    initial = whole.initial and whole.initial.beside(np.zeros_like(whole.initial.rises))
 
     def is_clear(places: Floats) -> Mask:
-        return singularities.nearest(places, site.column, singularities.radius)[1] < 0
+        return singularities.is_clear(places, site.column)
 
     def sampled(rows: Ints, at: Floats) -> tuple[Floats, Floats]:
         """The stresses (cells, q, 2) of the solution and of its change, and their places."""
-        moduli, warm = whole.moduli[rows], thermal_strain[rows] if thermal_strain else None
-        squares = squared_von_mises(element, points, apart[rows], moduli, both, at, warm)
+        moduli = physics.table(whole.materials)[whole.materials[rows]]
+        given = element, points, apart[rows], moduli, both, at, initial[rows] if initial else None
+        squares = physics.squared_intensities(*given)
         places = element.values(at) @ whole.points[rows]
         return np.sqrt(squares) * is_clear(places)[:, :, None], places
 
-    lattice = _lattice(d)
+    lattice = even_points(d, _SAMPLES[d])
     stresses, places = sampled(read, lattice)
     maxima, best = stresses[:, :, 0].max(axis=1), stresses[:, :, 0].argmax(axis=1)
     found = places[np.arange(len(read)), best]
@@ -192,27 +192,17 @@ def _view(
         (on_rim,), (there,) = sampled(read[[row]], at)
         if on_rim[:, 0].max() > maxima[row]:
             maxima[row], found[row] = on_rim[:, 0].max(), there[on_rim[:, 0].argmax()]
-        wary = wariness(sizes[row], anisotropy(whole.moduli[read[[row]]], d)[0], singularities)
-        corrections[row] = wary * max(corrections[row], on_rim[:, 1].max())
-    corrections *= caution(element, points, apart[read])
-    corrections *= understatement(singularities.slow.powers_in(ends, sizes), element.order)
-    shifts = np.linalg.norm(error[apart[read], :, 0], axis=2).max(axis=1)
-    cell = depths.round(9).argmax()
-    nodal, at = both[apart[cell], :, 0], located[[cell]]
-    stress = hooke(
-        nodal.T @ element.gradients(points, apart[[cell]], at)[0][0, 0], whole.moduli[cell]
-    )
-    if thermal_strain:
-        stress -= thermal_strain[[int(cell)]].relief(at)[0, 0, 0]
-    values = found[maxima.argmax()], element.values(at)[0] @ nodal, stress
-    return Submodel(whole.homes[read], maxima, corrections, sizes, shifts, holds[read], *values)
+        factor = on_a_rim(sizes[row], physics.anisotropy[whole.materials[read[row]]], singularities)
+        corrections[row] = factor * max(corrections[row], on_rim[:, 1].max())
+    corrections *= at_slow_corners(singularities, ends, sizes, element.order)
+    return Submodel(whole.homes[read], maxima, corrections, found[maxima.argmax()])
 
 
 def _on_the_rim(
     element: Element, nodes: Floats, clear: Mask, is_clear: Callable[[Floats], Mask]
 ) -> Floats:
     """Points of a cell just outside a zone, between neighbours of the lattice of which one is."""
-    lattice = _lattice(element.dimension)
+    lattice = even_points(element.dimension, _SAMPLES[element.dimension])
     outer, inner = lattice[clear], lattice[~clear]
     steps = np.abs(outer[:, None] - inner).max(axis=2) * _SAMPLES[element.dimension]
     pairs = np.nonzero(steps < 1.5)
@@ -222,11 +212,6 @@ def _on_the_rim(
         outside = is_clear(element.values(middle) @ nodes)[:, None]
         outer, inner = np.where(outside, middle, outer), np.where(outside, inner, middle)
     return outer
-
-
-def _lattice(dimension: int) -> Floats:
-    steps = np.indices([_SAMPLES[dimension] + 1] * dimension).reshape(dimension, -1).T
-    return steps[steps.sum(axis=1) <= _SAMPLES[dimension]] / _SAMPLES[dimension]
 
 
 def _within(points: Floats, site: Site, sizes: float) -> Mask:

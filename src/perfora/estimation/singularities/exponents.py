@@ -1,4 +1,4 @@
-"""How the displacement grows from the tip of a wedge of any stiffness: as r^s times g(θ).
+"""How the solution grows from the tip of a wedge under any law: as r^s times g(θ) (Williams 1952).
 
 Galerkin's method for g, with polynomials, gives a quadratic eigenproblem for s. The stress is
 unbounded if one has a real part between 0 and 1.
@@ -7,7 +7,6 @@ unbounded if one has a real part between 0 and 1.
 import numpy as np
 from numpy.polynomial import legendre
 
-from perfora.physics.elasticity.materials import VOIGT, stiffnesses
 from perfora.runtime.arrays import Floats, Mask
 
 _DEGREE = 8
@@ -16,36 +15,36 @@ _RIGID = 0.02  # Above the exponent of a translation, which is 0 but for roundin
 
 
 def stress_powers(
-    moduli: Floats, away: Floats, normal: Floats, angles: Floats, held: Mask
+    tensors: Floats, away: Floats, normal: Floats, angles: Floats, held: Mask
 ) -> Floats:
     """The least power of the distance in the stress of some wedges, an even stress aside.
 
     Args:
-        away, normal, held: (wedges, 2, d), as in `boundary_sides`.
+        tensors: the law in each, as `tensors_of` gives it.
+        away, normal, held: for the two sides of each, as in `boundary_sides`.
     """
     # Measured from the side that is held more, which is the likelier to be exactly flat.
     order = np.arange(len(held))[:, None], np.argsort(-held.sum(axis=2), axis=1, kind="stable")
     away, normal, held = away[order], normal[order], held[order]
     shapes = np.column_stack([away[:, 0], normal[:, 0], angles]).round(2) + 0.0
-    traits = np.hstack([shapes, held[:, 0], held[:, 1], moduli])
+    traits = np.hstack([shapes, held[:, 0], held[:, 1], tensors.reshape(len(held), -1)])
     _, firsts, alike = np.unique(traits, axis=0, return_index=True, return_inverse=True)
     lowest = [
-        lowest_exponent(stiffnesses(moduli[i]), away[i, 0], -normal[i, 0], angles[i], held[i])
-        for i in firsts
+        lowest_exponent(tensors[i], away[i, 0], -normal[i, 0], angles[i], held[i]) for i in firsts
     ]
     return np.subtract(lowest, 1)[alike.ravel()]
 
 
 def lowest_exponent(
-    stiffness: Floats, along: Floats, inward: Floats, angle: float, held: Mask
+    tensor: Floats, along: Floats, inward: Floats, angle: float, held: Mask
 ) -> float:
     """The least real part of a positive s, other than the 1 of an even stress or a rotation.
 
     Args:
         along, inward: unit vectors from the tip along the first side, and from that into the solid.
-        held: (2, d), the components that are held on each side.
+        held: (2, c), the components that are held on each side.
     """
-    d, (at, weights) = len(along), legendre.leggauss(2 * _DEGREE)
+    c, (at, weights) = len(tensor), legendre.leggauss(2 * _DEGREE)
     # The first two functions are 1 on one side each, and all others vanish on both.
     series = np.eye(_DEGREE + 1) - np.eye(_DEGREE + 1, k=2)
     series[:2, :2] = [[0.5, 0.5], [-0.5, 0.5]]
@@ -54,8 +53,8 @@ def lowest_exponent(
     cos, sin = (wave(angle * (at[:, None] + 1) / 2) for wave in (np.cos, np.sin))
     radial = values[:, :, None] * (cos * along + sin * inward)
     around = slopes[:, :, None] * (cos * inward - sin * along)
-    tensor = stiffness[VOIGT[:d, :d, None, None], VOIGT[:d, :d]] / stiffness.max()
-    free = np.append(~held, np.ones(d * (_DEGREE - 1), dtype=bool))
+    tensor = tensor / tensor.max()
+    free = np.append(~held, np.ones(c * (_DEGREE - 1), dtype=bool))
 
     def form(test: Floats, solution: Floats) -> Floats:
         products = np.einsum("iqk,jqm->ijkm", test * weights[:, None], solution)

@@ -9,9 +9,9 @@ meets them, which no mesh tells from an unbounded one.
 import numpy as np
 from mpi4py import MPI
 
+from perfora.estimation.singularities.law import tensors_of
 from perfora.estimation.singularities.wedges import Table
 from perfora.fem.constraints import prescribed
-from perfora.physics.elasticity.materials import VOIGT, anisotropy, expansions, stiffnesses
 from perfora.physics.problem.loads import LoadVectors
 from perfora.physics.problem.solid import Solid
 from perfora.runtime.arrays import Floats, Ints, Mask
@@ -24,11 +24,11 @@ _OF_THE_USUAL = 0.2  # Where a load fades out, what is left of it counts against
 
 def usual_strains(solid: Solid, loads: LoadVectors, table: Table | None) -> Floats:
     """(k,): the order of the strain that the tractions and the heat cause. Collective."""
-    stiffest = solid.moduli[:, 1].max() * 2
+    stiffest = solid.physics.typical_moduli.max() * 2
     most = np.abs(table["traction"]).max(axis=(0, 1)) if table else np.zeros(loads.columns)
     strains = solid.team.reduce(most.astype(float), MPI.MAX) / stiffest
     if loads.thermal:
-        bulk = max(stiffest, stiffnesses(solid.moduli).max()) * solid.grid.extent.prod()
+        bulk = max(stiffest, tensors_of(solid.physics).max()) * solid.grid.extent.prod()
         return np.maximum(strains, np.sqrt(loads.thermal.held / bulk))
     return strains
 
@@ -46,7 +46,7 @@ def contradictions(solid: Solid, table: Table, sides: Ints, usual: Floats) -> Ma
     # Contradictions that are exact have no one set of singular vectors, so they are summed.
     excess = np.linalg.norm(np.maximum(parts - values * huge, 0), axis=1)
     # Fibres turn a small strain into a high stress.
-    stiffer = anisotropy(solid.moduli, solid.grid.dimension)[table["material"][sides[:, :1]]] ** 2
+    stiffer = solid.anisotropy[table["material"][sides[:, :1]]] ** 2
     return excess * stiffer > _NOTICEABLE * needed[:, 0]
 
 
@@ -55,28 +55,28 @@ def _natural_strains(solid: Solid, table: Table, sides: Ints) -> Floats:
 
     With fibres that is far more than one side needs, since they carry much on a small strain.
     """
-    compliance = np.linalg.eigvalsh(np.linalg.pinv(stiffnesses(solid.moduli), 1e-9))[:, -1]
-    expansion, materials = np.abs(expansions(solid.materials)).max(axis=1), table["material"][sides]
-    thermal = expansion[materials, None] * np.abs(table["rise"][sides])
-    pulled = np.abs(table["traction"][sides]).max(axis=2) * compliance[materials, None] / 2
-    return (thermal + pulled).max(axis=1)
+    size = solid.components * solid.grid.dimension
+    compliances = np.linalg.pinv(tensors_of(solid.physics).reshape(-1, size, size), 1e-9)
+    materials, reliefs = table["material"][sides], table["relief"][sides]
+    thermal = np.abs(compliances[materials] @ reliefs.reshape(*sides.shape, size, -1)).max(axis=2)
+    softest = np.linalg.eigvalsh(compliances)[materials, -1:]
+    return (thermal + np.abs(table["traction"][sides]).max(axis=2) * softest).max(axis=1)
 
 
 def _conditions(solid: Solid, table: Table, rows: Ints) -> tuple[Floats, Floats, Floats]:
     """What some sides ask of a gradient G, as A G = b.
 
     Returns:
-        A (sides, m, d²), whose rows are orthonormal or zero; b (sides, m, k); and the mean slope
+        A (sides, m, c × d), whose rows are orthonormal or zero; b (sides, m, k); and the mean slope
         of what is prescribed over each facet.
     """
-    d, held = solid.grid.dimension, table["support"][rows] >= 0
-    materials, normal = table["material"][rows], table["normal"][rows]
-    stiffness = stiffnesses(solid.moduli[materials])
-    stiffness = stiffness / (scale := stiffness.max(axis=(1, 2), keepdims=True))
-    on_side = np.einsum("nabv,nb->nav", stiffness[:, VOIGT[:d, :d]], normal)
-    relief = on_side @ expansions(solid.materials)[materials, :, None] * table["rise"][rows, None]
-    tractions = table["traction"][rows] / scale + relief
-    matrices = [on_side[:, :, VOIGT[:d, :d].ravel()] * ~held[:, :, None]]
+    c, d, held = solid.components, solid.grid.dimension, table["support"][rows] >= 0
+    normal, law = table["normal"][rows], tensors_of(solid.physics)[table["material"][rows]]
+    scale = law.max(axis=(1, 2, 3, 4))[:, None, None]
+    on_side = np.einsum("nakbm,nk->nabm", law, normal).reshape(-1, c, c * d) / scale
+    relief = np.einsum("nabk,nb->nak", table["relief"][rows], normal)
+    tractions = (table["traction"][rows] + relief) / scale
+    matrices = [on_side * ~held[:, :, None]]
     targets, secants = [tractions * ~held[:, :, None]], np.zeros(len(rows))
 
     ends, value = table["ends"][rows], table["value"][rows]
@@ -88,8 +88,8 @@ def _conditions(solid: Solid, table: Table, rows: Ints) -> tuple[Floats, Floats,
             / (step * length)
             for step in (_STEP, 1)
         )
-        along = np.einsum("na,ab,nc->nabc", held, np.eye(d), reach / length)
-        matrices.append(along.reshape(-1, d, d * d))
+        along = np.einsum("na,ab,nc->nabc", held, np.eye(c), reach / length)
+        matrices.append(along.reshape(-1, c, c * d))
         targets.append(np.broadcast_to(slope[:, :, None], tractions.shape))
         rounding = 1e-12 * np.abs(value) / (_STEP * length)
         secants = np.maximum(secants, (np.abs(secant) + rounding).max(axis=1))

@@ -1,6 +1,7 @@
-"""Corners at which the stress is bounded, but nears its limit as a small power of the distance.
+"""Corners that are not left out of the peak, though the stress does not settle quickly at them.
 
-One more order gets little closer to the limit, so its change understates the error there.
+At a *slow corner* the stress is bounded, but nears its limit as a small power of the distance. At a
+*kink* the boundary turns inwards by too little to be called a corner.
 """
 
 from dataclasses import dataclass
@@ -12,33 +13,24 @@ from scipy.spatial import KDTree
 from perfora.runtime.arrays import Floats
 
 SLOW = 0.7
-"""The power below which a corner counts."""
+"""The power below which a corner counts as slow."""
 
 
 @dataclass(frozen=True, eq=False)
-class SlowCorners:
-    """Those of a whole body: their vertices (n, d), and the power at each."""
+class MarkedVertices:
+    """Some vertices (n, d) of a whole body, each with a value. All others have the `usual` one."""
 
     points: Floats
-    powers: Floats
+    values: Floats
+    usual: float
 
-    def powers_in(self, corners: Floats, sizes: Floats) -> Floats:
-        """The least at the corners (cells, d + 1, d) of some cells; infinite if they touch none."""
+    def at_corners(self, corners: Floats, sizes: Floats) -> Floats:
+        """(cells, d + 1): the values at the corners (cells, d + 1, d) of some cells."""
         if not len(self.points):
-            return np.full(len(sizes), np.inf)
+            return np.full(corners.shape[:2], self.usual)
         distances, nearest = self._tree.query(corners)
-        return np.where(distances < 0.1 * sizes[:, None], self.powers[nearest], np.inf).min(axis=1)
+        return np.where(distances < 0.1 * sizes[:, None], self.values[nearest], self.usual)
 
     @cached_property
     def _tree(self) -> KDTree:
         return KDTree(self.points)
-
-
-def understatement(powers: Floats, order: int) -> Floats:
-    """The factor on the correction of cells with `powers_in`, so that half of it is what is left.
-
-    Args:
-        order: the enriched space's. At a corner, it acts as cells that are smaller by its square.
-    """
-    left = (1 - 1 / order) ** (2 * powers)
-    return np.maximum(2 * left / (1 - left), 1)

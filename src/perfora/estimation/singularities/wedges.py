@@ -14,7 +14,7 @@ from perfora.fem.block_classes import Batch, BlockClass
 from perfora.fem.constraints import prescribed
 from perfora.geometry.mesh.blocks import BlockMesh
 from perfora.geometry.mesh.elements import corner_pairs
-from perfora.geometry.mesh.naming import set_names
+from perfora.geometry.mesh.naming import matches, set_names
 from perfora.geometry.mesh.shape import true_facets
 from perfora.parallel.team import Team
 from perfora.physics.problem.loads import LoadVectors
@@ -25,6 +25,9 @@ from perfora.runtime.remembering import remembered
 FLAT = np.radians(10)
 """The least turn of the boundary that is a corner, if the true shape is known."""
 
+KINK = np.radians(0.1)
+"""A smaller turn may be no more than the error of the exact boundary's polynomials."""
+
 type Table = dict[str, np.ndarray]
 """Arrays with a row for each entry. Its ``name`` is that of a ridge, and ``ends`` its corners."""
 
@@ -32,20 +35,19 @@ type Table = dict[str, np.ndarray]
 def boundary_sides(solid: Solid, loads: LoadVectors) -> Table | None:
     """Each facet at each ridge, with its outward ``normal``, the direction ``away`` from the ridge,
     the way to its ``inner`` point, the ``support`` and ``value`` of each component, its
-    ``traction`` and ``material``, and in a block with supports the ``rise`` in temperature.
+    ``traction`` and ``material``, and in a block with supports the ``relief`` of initial strains.
 
-    Ridges that turn by less than `FLAT` may be left out, where nothing else happens. Collective.
+    Ridges that are smooth may be left out, where nothing else happens. Collective.
     """
-    sides_of = cache(_sides)
+    sides_of, least = cache(_sides), KINK if solid.local_mesh.knows_its_shape else FLAT
 
     def tables() -> Iterable[Table]:
         for batch in solid.batches:
             if len((mesh := batch.block_class.mesh).facets):
                 acted = batch.block_class.fixed.any() | loads.touch(batch.members)
                 if not acted.all():
-                    yield _placed(
-                        solid, batch, np.flatnonzero(~acted), _turning(mesh), loads, False
-                    )
+                    turning = _rows(own := _turning(mesh), own["cosine"] < np.cos(least))
+                    yield _placed(solid, batch, np.flatnonzero(~acted), turning, loads, False)
                 for member in np.flatnonzero(acted):
                     yield _placed(solid, batch, member[None], sides_of(mesh), loads, True)
 
@@ -114,7 +116,7 @@ def firsts(table: Table) -> Ints:
 @remembered
 def _turning(mesh: BlockMesh) -> Table:
     sides = _sides(mesh)
-    return _rows(sides, sides["cosine"] < np.cos(FLAT))
+    return _rows(sides, sides["cosine"] < np.cos(KINK))
 
 
 def _sides(mesh: BlockMesh) -> Table:
@@ -158,17 +160,20 @@ def _placed(
     table = _spread(solid, batch, members, sides)
     table["material"] = batch.block_class.materials[table.pop("cell")]
     points, place = table["ends"].mean(axis=1), batch.members[members[0]]
-    table["support"] = np.full(points.shape, -1)
-    table["traction"] = np.zeros((*points.shape, loads.columns), dtype=np.float32)
-    table["rise"] = np.zeros((len(points), loads.columns), dtype=np.float32)
+    shape, d = (len(points), solid.components), solid.grid.dimension
+    table["support"] = np.full(shape, -1)
+    table["traction"] = np.zeros((*shape, loads.columns), dtype=np.float32)
+    # Without an initial strain it takes no room.
+    columns = loads.columns if loads.thermal_loads else 1
+    table["relief"] = np.zeros((*shape, d, columns), dtype=np.float32)
     if acted:
         table["traction"][:] = loads.tractions(place, sides["facet"], points, -sides["normal"])
     if (held := solid.held.get(batch.numbers[members[0]])) is not None:
         table["support"][:] = held[batch.block_class.mesh.facets[sides["facet"]]].min(axis=1)
-        if loads.thermal_loads:
-            table["rise"][:] = _rises(
-                batch.block_class.mesh, sides, loads.thermal_loads.on(place).rises
-            )
+        if strains := loads.thermal_loads:
+            rises = _rises(batch.block_class.mesh, sides, strains.on(place).rises)
+            reliefs = strains.unit_reliefs[table["material"], : solid.components, :d]
+            table["relief"][:] = reliefs[..., None] * rises[:, None, None]
     return table | {"value": prescribed(solid.supports, table["support"], points)}
 
 
@@ -184,16 +189,19 @@ def _angles(block_class: BlockClass, labels: Ints) -> Table:
     pairs = corner_pairs(d + 1)
     ends = np.array([np.delete(np.arange(d + 1), pair) for pair in pairs])
     inward = unit(mesh.element.gradients(mesh.points, mesh.cells, mesh.element.centre)[0][:, 0])
-    angles = np.arccos(np.clip(-inward[:, pairs].prod(axis=2).sum(axis=2), -1, 1)).ravel()
+    angles = np.arccos(np.clip(-inward[:, pairs].prod(axis=2).sum(axis=2), -1, 1))
+    normals = inward[:, pairs]
+    if mesh.exact_boundary is not None and len(mesh.exact_boundary.corners):
+        _open_to_exact_boundary(mesh, pairs, ends, angles, normals)
     ridges, labels = mesh.cells[:, ends].reshape(-1, d - 1), np.repeat(labels, len(pairs))
     ridge = np.unique(set_names(ridges), return_inverse=True)[1]
     codes = ridge * (labels.max() + 1) + labels
     _, first, entry = np.unique(codes, return_index=True, return_inverse=True)
     table: Table = {"ridge": ridges[first], "label": labels[first]}
     table["material"] = block_class.materials[first // len(pairs)]
-    table["angle"] = np.bincount(entry, angles)
-    normals = inward[:, pairs].sum(axis=2).reshape(-1, d)  # Those between two cells cancel.
-    table["inward"] = np.column_stack([np.bincount(entry, part) for part in normals.T])
+    table["angle"] = np.bincount(entry, angles.ravel())
+    sums = normals.sum(axis=2).reshape(-1, d)  # Those between two cells cancel.
+    table["inward"] = np.column_stack([np.bincount(entry, part) for part in sums.T])
     table["held"] = np.column_stack(
         [
             np.isin(table["ridge"], block_class.interface[fixed]).all(axis=1)
@@ -202,6 +210,40 @@ def _angles(block_class: BlockClass, labels: Ints) -> Table:
     )
     shared = np.isin(table["ridge"], block_class.interface[block_class.holders > 1]).all(axis=1)
     return _rows(table, shared | (np.bincount(ridge[first]) > 1)[ridge[first]])
+
+
+def _open_to_exact_boundary(
+    mesh: BlockMesh, pairs: Ints, ends: Ints, angles: Floats, normals: Floats
+) -> None:
+    """Turn the facets of linear cells to their true slopes, in place.
+
+    Args:
+        pairs, ends: for each ridge of a cell, the corners opposite its two facets, and its own.
+        angles, normals: (cells, ridges), and the inward ones (cells, ridges, 2, d) of the facets.
+    """
+    boundary = mesh.exact_boundary
+    assert boundary is not None
+    d, names = mesh.element.dimension, set_names(boundary.corners)
+    for ridge, side in np.ndindex(len(pairs), 2):
+        beyond = pairs[ridge, 1 - side]  # The facet's corner that is not on the ridge.
+        found = matches(names, set_names(mesh.cells[:, [*ends[ridge], beyond]]))
+        cells = np.flatnonzero(found >= 0)
+        facets, tips = found[cells], mesh.cells[cells][:, ends[ridge]]
+        at = (boundary.corners[facets, :, None] == tips[:, None]).mean(axis=2)[:, 1:]
+        slopes = (
+            boundary.element.slopes(at)
+            if len(at)
+            else np.zeros((0, len(boundary.points[0]), d - 1))
+        )
+        tangents = np.einsum("fnr,fna->rfa", slopes, boundary.points[facets])
+        true = unit(tangents[0, :, ::-1] * [1, -1] if d == 2 else np.cross(*tangents))
+        flat, away = normals[cells, ridge, side], mesh.points[mesh.cells[cells, beyond]]
+        away = away - mesh.points[tips[:, 0]]
+        for along in unit(np.diff(mesh.points[tips], axis=1)).swapaxes(0, 1):
+            away -= np.vecdot(away, along)[:, None] * along
+        true *= np.sign(np.vecdot(true, flat))[:, None]
+        angles[cells, ridge] += np.arctan2(np.vecdot(true, unit(away)), np.vecdot(true, flat))
+        normals[cells, ridge, side] = true
 
 
 def _spread(solid: Solid, batch: Batch, members: Ints, table: Table) -> Table:

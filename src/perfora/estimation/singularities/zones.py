@@ -2,11 +2,12 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import KDTree
 
-from perfora.estimation.singularities.slow_corners import SlowCorners
+from perfora.estimation.singularities.slow_corners import MarkedVertices
 from perfora.runtime.arrays import Floats, Ints, Mask, ranges
 
 CAUSES = (
@@ -20,9 +21,31 @@ CAUSES = (
 )
 CORNER, SUPPORT, MATERIALS, POINT, SHEAR, HEAT, STEP = range(7)
 
+CRACK, MIXED_CRACK = 0.5, 0.25
+"""The least exponents in one material: with like supports on both sides, and with unlike ones."""
+
+USUAL_EXPONENT = 0.65
+"""Between that of a re-entrant right angle, 0.54, and that of a clamped one, 0.71."""
+
 # The points that stand for a ridge in 3D are this share of the radius apart, so its zone is smooth.
 _SPACING, _MOST_POINTS = 1 / 8, 256
 _ON_THE_RIM = 1.02  # Of the radius.
+
+
+class Ridges(NamedTuple):
+    """Some singular points of a rank. The attributes are as in `Singularities`."""
+
+    ends: Floats
+    causes: Ints
+    exponents: Floats
+    active: Mask
+
+    @classmethod
+    def of(cls, ends: Floats, cause: int, exponents: Floats | float, active: Mask) -> "Ridges":
+        """Those of some that are active in any load case."""
+        rows = active.any(axis=1)
+        exponents = np.broadcast_to(exponents, rows.shape)[rows]
+        return cls(ends[rows], np.full(len(exponents), cause), exponents, active[rows])
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,16 +55,19 @@ class Singularities:
     Attributes:
         ends: (ridges, d - 1, d), the corners of each ridge.
         causes: places in `CAUSES`.
+        exponents: for each, a lower bound on the power of the distance in the solution there.
         active: (ridges, k), the load cases in which each counts.
         radius: how far round them the stress says nothing of the peak.
-        slow: corners that are not singular, but nearly.
+        slow, kinks: the vertices of slow corners with their powers, and of kinks with their angles.
     """
 
     ends: Floats
     causes: Ints
+    exponents: Floats
     active: Mask
     radius: float
-    slow: SlowCorners
+    slow: MarkedVertices
+    kinks: MarkedVertices
 
     @property
     def lengths(self) -> Floats:
@@ -55,6 +81,16 @@ class Singularities:
     def rests_on_points(self, column: int) -> bool:
         """Whether a point, or in 3D a line, carries a force in a load case."""
         return bool(self.active[self.causes == POINT, column].any())
+
+    def least_exponent(self, column: int) -> float:
+        """Of a load case; 1 if it has no singular point. At 0 its energy is infinite."""
+        return float(self.exponents[self.active[:, column]].min(initial=1))
+
+    def is_clear(self, points: Floats, column: int) -> Mask:
+        """Which of some points (..., d) lie outside all zones of a load case."""
+        if not self.active[:, column].any():
+            return np.ones(points.shape[:-1], dtype=bool)
+        return self.nearest(points, column, self.radius)[1] < 0
 
     def distances(self, points: Floats, within: float) -> Floats:
         """(..., k): from some points (..., d) to the nearest one; infinite beyond `within`."""

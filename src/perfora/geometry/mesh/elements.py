@@ -172,6 +172,19 @@ class Element:
         """The shape functions' gradients (cells, q, nodes, d), and the determinants (cells, q)."""
         return _gradients(np.ascontiguousarray(points), cells.astype(np.int64), self.slopes(at))
 
+    def field_gradients(
+        self, nodes: Floats, values: Floats, slopes: Floats
+    ) -> tuple[Floats, Floats]:
+        """The gradient (cells, q, c, d) of a field, and the determinants (cells, q).
+
+        Args:
+            nodes, values: the places (cells, nodes, d) and the field's values (cells, nodes, c).
+            slopes: as `slopes` gives them for the q points.
+        """
+        both = np.concatenate([nodes, values], axis=2)
+        both -= both[:, :1].copy()  # A small cell then stays accurate far from the origin.
+        return _pushed_forward(np.tensordot(both, slopes, (1, 1)))
+
     def determinants(self, points: Floats, cells: Ints, at: Floats) -> Floats:
         """(cells, q): how much larger than the reference cell each cell is, point by point."""
         return _determinants(np.ascontiguousarray(points), cells.astype(np.int64), self.slopes(at))
@@ -325,6 +338,41 @@ def _gradients(points: Floats, cells: Ints, slopes: Floats) -> tuple[Floats, Flo
                         total += cofactors[a, r] * slopes[q, n, r]
                     gradients[cell, q, n, a] = scale * total
     return gradients, determinants
+
+
+@compiled
+def _pushed_forward(slopes: Floats) -> tuple[Floats, Floats]:
+    """From the reference gradients (cells, d + c, q, d) of the coordinates and then a field."""
+    count, rows, points, d = slopes.shape
+    gradients, determinants = np.empty((count, points, rows - d, d)), np.empty((count, points))
+    jacobian, cofactors = np.eye(3), np.empty((3, 3))
+    for cell in range(count):
+        for q in range(points):
+            for a in range(d):
+                for r in range(d):
+                    jacobian[a, r] = slopes[cell, a, q, r]
+            determinant = 0.0
+            for a in range(3):
+                one, other = jacobian[(a + 1) % 3], jacobian[(a + 2) % 3]
+                for r in range(3):
+                    s, t = (r + 1) % 3, (r + 2) % 3
+                    cofactors[a, r] = one[s] * other[t] - one[t] * other[s]
+                determinant += jacobian[a, 0] * cofactors[a, 0]
+            determinants[cell, q] = determinant
+            for row in range(rows - d):
+                for a in range(d):
+                    total = 0.0
+                    for r in range(d):
+                        total += cofactors[a, r] * slopes[cell, d + row, q, r]
+                    gradients[cell, q, row, a] = total / determinant
+    return gradients, determinants
+
+
+@cache
+def even_points(dimension: int, divisions: int) -> Floats:
+    """Evenly spaced points (q, d) of the reference simplex, with its corners."""
+    steps = np.indices([divisions + 1] * dimension).reshape(dimension, -1).T
+    return steps[steps.sum(axis=1) <= divisions] / divisions
 
 
 def corner_pairs(corners: int) -> Ints:

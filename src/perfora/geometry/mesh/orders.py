@@ -45,14 +45,14 @@ def raised(mesh: BlockMesh, order: int) -> BlockMesh:
 
 
 def raised_blocks(blocks: list[Block], order: int) -> list[Block]:
-    """Blocks of linear cells with more nodes, and with keys for those on the border."""
+    """The blocks with the nodes of a higher order, and with keys for those on the border."""
     meshes = {mesh: raised(mesh, order) for mesh in dict.fromkeys(b.mesh for b in blocks)}
-    recipes = {flat: _border_recipe(flat, mesh) for flat, mesh in meshes.items()}
+    recipes = {given: _border_recipe(given.linear, mesh) for given, mesh in meshes.items()}
     higher = []
     for block in blocks:
         mesh, (corners, picked) = meshes[block.mesh], recipes[block.mesh]
         keys = node_names(block.keys[corners], mesh.element).ravel()[picked]
-        higher.append(replace(block, mesh=mesh, keys=np.append(block.keys, keys)))
+        higher.append(replace(block, mesh=mesh, keys=np.append(lowered(block).keys, keys)))
     return higher
 
 

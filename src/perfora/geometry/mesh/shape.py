@@ -1,9 +1,12 @@
 """Measures of a mesh, and of the true shape that it stands for."""
 
+import math
+
 import numpy as np
 
 from perfora.geometry.mesh.blocks import BlockMesh
 from perfora.geometry.mesh.naming import matches, node_names, set_names
+from perfora.geometry.mesh.orders import curved_facet_nodes
 from perfora.runtime.arrays import Floats, Ints
 
 
@@ -45,3 +48,17 @@ def excess_volume(mesh: BlockMesh, facets: Ints) -> float:
     gaps = mesh.exact_boundary.element.values(at) @ points
     gaps -= mesh.element.facet.values(at) @ mesh.points[mesh.facets[rows]]
     return float(np.einsum("fqa,fqa,q->", gaps, mesh.inward_normals(rows, at), weights))
+
+
+def shortfalls(mesh: BlockMesh) -> Floats:
+    """For each cell, how far its nodes stay from the exact boundary, as a share of its height."""
+    boundary, gaps = mesh.exact_boundary, np.zeros(len(mesh.points))
+    if boundary is None or not len(boundary.corners):
+        return np.zeros(len(mesh.cells))
+    d, facet, nodes = mesh.element.dimension, mesh.element.facet, curved_facet_nodes(mesh)
+    rows = np.arange(boundary.points.size // d).reshape(boundary.points.shape[:2])
+    normals = boundary.element.normals(boundary.points.reshape(-1, d), rows, facet.nodes)
+    across = np.vecdot(boundary.at(facet) - mesh.points[nodes], normals)
+    np.maximum.at(gaps, nodes, np.abs(across) / np.linalg.norm(normals, axis=2))
+    heights = math.factorial(d) * mesh.volumes() / mesh.longest_edges() ** (d - 1)
+    return np.minimum(gaps[mesh.cells].max(axis=1) / heights, 1)

@@ -43,6 +43,17 @@ def curved(
     return bend(LocalMesh(local_mesh.team, local_mesh.grid, local_mesh.owners, blocks))
 
 
+def elevated(local_mesh: LocalMesh, periodic: bool = False) -> LocalMesh:
+    """The same cells one order higher, and as much closer to the exact boundary. Collective.
+
+    They keep their shape but for that, so a point of the reference cell stays all but in place.
+    """
+    blocks = raised_blocks(list(local_mesh.blocks), local_mesh.element.order + 1)
+    higher = LocalMesh(local_mesh.team, local_mesh.grid, local_mesh.owners, blocks)
+    bend = on_exact_boundary_alike if periodic else on_exact_boundary
+    return bend(higher, in_need=local_mesh.element.order > 1)
+
+
 def flattened(local_mesh: LocalMesh) -> LocalMesh:
     """Its linear cells, which keep their exact boundary. Collective."""
     return LocalMesh(
@@ -51,7 +62,10 @@ def flattened(local_mesh: LocalMesh) -> LocalMesh:
 
 
 def on_exact_boundary_alike(
-    local_mesh: LocalMesh, still: Mapping[BlockMesh, Ints] | None = None, plump: float = 0
+    local_mesh: LocalMesh,
+    still: Mapping[BlockMesh, Ints] | None = None,
+    plump: float = 0,
+    in_need: bool = False,
 ) -> LocalMesh:
     """Like `on_exact_boundary`, with every node in a face of the box moving as its images do."""
     joined = linked(local_mesh)
@@ -59,7 +73,7 @@ def on_exact_boundary_alike(
         new.mesh: old.mesh for new, old in zip(joined.blocks, local_mesh.blocks, strict=True)
     }
     bent = on_exact_boundary(
-        joined, still and {new: still[old] for new, old in originals.items()}, plump
+        joined, still and {new: still[old] for new, old in originals.items()}, plump, in_need
     )
     pairs = [(old.mesh, new.mesh) for old, new in zip(local_mesh.blocks, bent.blocks, strict=True)]
     meshes = {}
@@ -74,13 +88,17 @@ def on_exact_boundary_alike(
 
 
 def on_exact_boundary(
-    local_mesh: LocalMesh, still: Mapping[BlockMesh, Ints] | None = None, plump: float = 0
+    local_mesh: LocalMesh,
+    still: Mapping[BlockMesh, Ints] | None = None,
+    plump: float = 0,
+    in_need: bool = False,
 ) -> LocalMesh:
     """Move linear cells' corners to the exact boundary; or bend the edges of others. Collective.
 
     Args:
         still: for each mesh, nodes that must stay where they are.
         plump: for linear tetrahedra, the share of a regular one's volume that each should reach.
+        in_need: whether nodes give way only for the cells that are badly squeezed.
     """
 
     def wishes(mesh: BlockMesh) -> Floats:
@@ -96,7 +114,7 @@ def on_exact_boundary(
     elif not local_mesh.team.reduce(sum(int(shift.offsets.any()) for shift in set(shifts))):
         return local_mesh
     for turn in range(_PUSHES + _PUSHES_IN_NEED):
-        pushes = partial(pushes_of, in_need=turn >= _PUSHES)
+        pushes = partial(pushes_of, in_need=in_need or turn >= _PUSHES)
         before, shifts = shifts, _together(local_mesh, shifts, pushes, after_pushes)
         if not local_mesh.team.reduce(int(before != shifts)):
             break

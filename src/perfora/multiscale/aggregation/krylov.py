@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from perfora.linalg.petsc import options, require_convergence
-from perfora.multiscale.aggregation.cycle import Cycle
+from perfora.physics.problem.fine_matrix import FineMatrix
 from perfora.physics.problem.unassembled import UnassembledLayout
 from perfora.runtime.arrays import Floats
 from perfora.runtime.stack import PETSc
@@ -22,16 +22,16 @@ class Krylov:
     products are then those of the assembled problem.
     """
 
-    def __init__(self, cycle: Cycle) -> None:
-        self._layout = layout = cycle.layout
+    def __init__(self, fine: FineMatrix, respond: Callable[[Floats], Floats]) -> None:
+        self._layout = layout = fine.layout
         self._roots = roots = np.ones((layout.count, 1))
         self._roots[layout.shared, 0] = np.sqrt(layout.holders)
 
         def multiply(given: Floats) -> Floats:
-            return _packed(layout, cycle.relaxation.forces(given * roots), roots)
+            return _packed(layout, fine.forces(given * roots), roots)
 
         def precondition(given: Floats) -> Floats:
-            return cycle.apply(given / roots) / roots
+            return respond(given / roots) / roots
 
         shape, comm = (layout.components, layout.count, 1), layout.team.comm
         rows = layout.components * layout.count, None

@@ -7,9 +7,9 @@ import numpy as np
 
 from perfora.linalg.dense import ratio
 from perfora.linalg.petsc import customised
-from perfora.multiscale.aggregation.cycle import Cycle
 from perfora.multiscale.aggregation.descent import Descent
 from perfora.multiscale.aggregation.krylov import PREFIX, Krylov
+from perfora.multiscale.aggregation.relaxation import Relaxation
 from perfora.multiscale.basis import Loading
 from perfora.runtime.arrays import Floats
 
@@ -22,8 +22,11 @@ _SPENT = 1e-30  # Of the solution's energy under the diagonal: an iteration that
 class SmoothedProblem:
     """The `Problem` of a smoothed basis, whose states are vectors. Making one is collective."""
 
-    def __init__(self, cycle: Cycle, loads: Loading) -> None:
-        self._cycle, self._layout, solid = cycle, cycle.layout, cycle.layout.solid
+    def __init__(
+        self, relaxation: Relaxation, respond: Callable[[Floats], Floats], loads: Loading
+    ) -> None:
+        self._relaxation, self._respond, self._layout = relaxation, respond, relaxation.layout
+        solid = self._layout.solid
         with solid.team.together():
             self._load = self._layout.vector(loads.body(), loads.columns)
             self._layout.add(loads.surface(), self._load)
@@ -34,8 +37,8 @@ class SmoothedProblem:
     def start(self) -> Floats:
         """One cycle from the prescribed displacements."""
         lift = self._layout.lift(self._load.shape[2])
-        self._descent = Descent(self._cycle.relaxation, self._load, lift)
-        self._descent.advance(self._cycle.apply)
+        self._descent = Descent(self._relaxation, self._load, lift)
+        self._descent.advance(self._respond)
         return self._descent.vector
 
     def steps(self, start: Floats) -> Iterator[tuple[Floats, Floats]]:
@@ -44,9 +47,11 @@ class SmoothedProblem:
         They then stall and spurt in turn, and the estimate would take a stall for the end.
         """
         if self._descent is None or self._descent.vector is not start:
-            self._descent = Descent(self._cycle.relaxation, self._load, start)
+            self._descent = Descent(self._relaxation, self._load, start)
         descent, diagonal_energy = self._descent, np.zeros(self._load.shape[2])
-        search = Krylov(self._cycle).apply if customised(PREFIX) else self._cycle.apply
+        search = (
+            Krylov(self._relaxation, self._respond).apply if customised(PREFIX) else self._respond
+        )
         while True:
             gain, aim = (
                 np.zeros_like(diagonal_energy),
@@ -67,7 +72,7 @@ class SmoothedProblem:
 
     def totals(self, state: Floats) -> tuple[Floats, Floats]:
         dot, reactions = self._layout.dot, self._reactions(state)
-        energies = dot(state, self._cycle.relaxation.forces(state)) / 2
+        energies = dot(state, self._relaxation.forces(state)) / 2
         # This form is as accurate as the square of the error, even after inexact coarse solves.
         return energies if self._lifted else dot(state, self._load) - energies, reactions
 
@@ -87,7 +92,7 @@ class SmoothedProblem:
         team, axes = self._layout.team, self._layout.solid.restraints[:, 1]
         reactions = np.zeros((len(axes), state.shape[2]))
         if len(set(axes)) < len(axes):
-            descent = descent or Descent(self._cycle.relaxation, self._load, state)
+            descent = descent or Descent(self._relaxation, self._load, state)
             energy, diagonal_energy = descent.energies()
             accuracy = np.sqrt(
                 ratio(np.maximum(_AHEAD * descent.gain, _SPENT * diagonal_energy), energy)
@@ -96,7 +101,7 @@ class SmoothedProblem:
             least = team.reduce(np.abs(self._load).sum(axis=(0, 1))) / 100
             reactions = descent.reactions()
             for _ in range(_MOST_ITERATIONS):
-                descent.advance(self._cycle.apply)
+                descent.advance(self._respond)
                 earlier, reactions = reactions, descent.reactions()
                 sizes = np.maximum(np.abs(reactions).max(axis=0), least)
                 if np.all(np.abs(reactions - earlier) <= np.minimum(accuracy, 0.01) * sizes):

@@ -15,7 +15,7 @@ from perfora.case.schema import Load
 from perfora.fem.block_classes import Batch
 from perfora.geometry.mesh.blocks import BlockMesh
 from perfora.geometry.mesh.elements import Element
-from perfora.physics.elasticity.materials import expansions, is_thin, stiffnesses
+from perfora.physics.elasticity.materials import VOIGT, expansions, is_thin, stiffnesses
 from perfora.physics.elasticity.thermal_strain import ThermalStrain
 from perfora.physics.problem.solid import Solid
 from perfora.physics.protocol import InitialForces
@@ -53,6 +53,7 @@ class ThermalLoads:
         self._expansions = expansions(solid.materials)
         thin = is_thin(solid.materials, solid.grid.dimension)
         self._stiffnesses = stiffnesses(solid.moduli, thin)
+        self.unit_reliefs = np.einsum("mvw,mw->mv", self._stiffnesses, self._expansions)[:, VOIGT]
 
     def column(self, column: int) -> "ThermalLoads | None":
         """That of one load case, if it has any."""

@@ -43,6 +43,7 @@ class Probe:
 
     Attributes:
         size: that of the cell that holds the point.
+        cell: the place of its block and its row there, on the rank that has it.
     """
 
     def __init__(self, solid: Solid, name: str, point: Floats, zones: _Zones = None) -> None:
@@ -56,6 +57,7 @@ class Probe:
             )
         self._physics, self._moduli = solid.physics, solid.moduli[place.material]
         self._own = [own for own in own_places if own.block == place.block]
+        self.cell = self._own[0].home if self._own else None
 
         element, self.point = solid.local_mesh.element, point
         self.size = float(np.ptp(place.vertices, axis=0).max())

@@ -9,26 +9,27 @@ from dataclasses import dataclass
 from math import dist
 
 _SHRUNK = 1.4  # The least ratio of sizes that shows a rate.
-_MOST = 50  # Doubts that may be still to come, if the correction does not fall at all.
+_MOST = 50  # Changes that may be still to come, if the change does not fall at all.
 
 
 @dataclass(frozen=True)
 class PeakRecord:
-    """The peak of a load case on one mesh, with the correction, size and order of its cell."""
+    """The peak of a load case on one mesh, with the change, size and order of its cell."""
 
-    column: int
     at: list[float]
     stress: float
-    correction: float
+    change: float
     size: float
     order: int
 
     def still_to_rise(self, trail: Sequence["PeakRecord"]) -> float:
         """By Aitken's extrapolation, from the last in a `trail` that had a larger cell here."""
         for then in reversed(trail):
-            alike = (then.column, then.order) == (self.column, self.order)
-            if alike and dist(then.at, self.at) <= then.size >= _SHRUNK * self.size:
+            if (
+                then.order == self.order
+                and dist(then.at, self.at) <= then.size >= _SHRUNK * self.size
+            ):
                 if (rise := self.stress - then.stress) <= 0:
                     break
-                return self.correction * rise / max(then.correction - self.correction, rise / _MOST)
+                return self.change * rise / max(then.change - self.change, rise / _MOST)
         return 0.0
