@@ -147,7 +147,9 @@ class ThreeTemperatures(Conduction):
 def on_springs(local_mesh):
     physics = Elasticity([Material(young=1000, poisson=0.3)], 2)
     springs = [Spring("", "", "bottom", (0, 500), (0, 0))]
-    return Solid(local_mesh, physics, [Constraint("", "", "left", {0: 0})], springs=springs)
+    return Solid(
+        local_mesh, physics, [Constraint("", "", "left", {0: "0.01*y^2"})], springs=springs
+    )
 
 
 def with_three_components(local_mesh):

@@ -24,7 +24,8 @@ def beyond_linear_theory(cases: Mapping[str, Any], case: Case) -> list[str]:
     holds = f"holds up to about {beyond[name]['factor']:g} times {loads}"
     if any(1 in (material.young, material.mu) for material in case.material):
         return [f"With a modulus of 1 the results are there to be scaled. Linear theory {holds}."]
-    others = f" The same goes for {len(beyond) - 1} more of the load cases." * (len(beyond) > 1)
+    more = len(beyond) - 1
+    others = f" The same goes for {more} more of the load cases." if more else ""
     return [
         "Warning: the displacements are too large for linear theory: "
         f"{_CAUSES[beyond[name]['cause']]}. The theory {holds}.{others} If the loads or the moduli "

@@ -80,6 +80,6 @@ def _replaced(node: Any, parts: list[str], value: Any, above: Key) -> tuple[Any,
     index, rest = (int(part), rest) if is_index else (0, parts)
     if not -len(node) <= index <= len(node):
         raise ValueError(f"the list has {len(node)} item(s), counted from 0.")
-    index += len(node) * (index < 0)
+    index += len(node) if index < 0 else 0
     item, found = _replaced([*node, None][index], rest, value, (*above, index))
     return [*node[:index], item, *node[index + 1 :]], found

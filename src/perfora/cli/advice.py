@@ -47,7 +47,7 @@ def explain_misses(report: Mapping[str, Any], tolerance: float) -> str:
             steps=len(worst["history"]) - 1,
             place=format_point(worst["max_von_mises_at"]),
         )
-        listed = ", ".join(names[:_NAMES_SHOWN]) + f" and {more} more" * (more > 0)
+        listed = ", ".join(names[:_NAMES_SHOWN]) + (f" and {more} more" if more > 0 else "")
         lines.append(f"NOT CONVERGED: {listed} did not reach the tolerance {tolerance:g}. {advice}")
     return "\n".join(lines)
 

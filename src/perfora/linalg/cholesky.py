@@ -135,7 +135,7 @@ def _halve(indptr: Ints, indices: Ints, ranked: Ints, side: Ints, stamp: int) ->
         side[node] = stamp + 1 + _touches(indptr, indices, node, side, stamp)
         upper += side[node] == stamp + 1
     # Of the cells that are cut, only the far sides separate. At a high order that is far fewer.
-    for node in later[: len(later) * (upper > 0)]:
+    for node in later[: len(later) if upper > 0 else 0]:
         if side[node] == stamp + 2 and not _touches(indptr, indices, node, side, stamp + 1):
             side[node], lower = stamp, lower + 1
     return lower, upper

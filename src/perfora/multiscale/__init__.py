@@ -1,1 +1,1 @@
-"""CEM-GMsFEM on block matrices: the offline basis and the online stage."""
+"""Multiscale bases, the online stage and the eigensolver. They are given a physics."""

@@ -36,7 +36,8 @@ def draw_galleries(report: Mapping[str, Any], folder: Path) -> None:
         numbered, rigid = list(enumerate(vibration["frequencies"], 1)), vibration["rigid_modes"]
         shown = (numbered[rigid:] or numbered)[:_MOST_SHAPES]
         note = "Each has its number and frequency. Colours show the displacement."
-        note += f" The {rigid} rigid modes are left out." * (0 < rigid < len(numbered))
+        if 0 < rigid < len(numbered):
+            note += f" The {rigid} rigid modes are left out."
         panels = [_Panel(f"mode {number}", f"{number}: {value:.5g}") for number, value in shown]
         _draw(folder, "modes.png", panels, "Modes of vibration", _warning(vibration) + note)
     if (effective := report.get("effective")) and effective["stiffness"]:

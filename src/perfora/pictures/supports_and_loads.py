@@ -37,7 +37,9 @@ def draw_setup(sketch: Sketch, path: Path) -> None:
     height = float(np.clip(width * shape, 0.8, 6))
     foot = _LEGEND_LINE * len(sketch.marks) + 0.3
     total = HEADING_INCHES + rows * (height + 2 * _SIDE) + foot
-    note = sketch.note + " Two opposite views; hidden symbols show through." * (len(scenes) > 1)
+    note = sketch.note
+    if len(scenes) > 1:
+        note += " Two opposite views; hidden symbols show through."
     pixels = round(width * DOTS_PER_INCH), round(height * DOTS_PER_INCH)
     with picture(path, (_WIDTH, total), "Supports and loads", note) as figure:
         for index, scene in enumerate(scenes):

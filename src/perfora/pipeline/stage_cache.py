@@ -100,7 +100,8 @@ class Job:
         self, stage: Stage[Record], record: Record, notices: Iterable[str], suits: bool = True
     ) -> None:
         """Supply a record that is known to be good for this case, or else an outdated one."""
-        self.offered[stage] = CachedRecord(record, (self._stamp(stage),) * suits, tuple(notices))
+        stamps = (self._stamp(stage),) if suits else ()
+        self.offered[stage] = CachedRecord(record, stamps, tuple(notices))
 
     def finish(self, filled: Case) -> StageCache:
         """What later jobs can use. It also serves the case with its defaults `filled` in."""

@@ -98,5 +98,5 @@ def _overhanging(periods: float, wanted: float) -> int | Fraction:
             if count >= 1 and not 0 < count % 1 < _SHORTEST:
                 # Blocks of several kinds in turn cost more than a size that is a little off.
                 misfit = abs(log(length / ideal)) + 0.5 * log(length.denominator)
-                counts[count] = misfit + 0.2 * bool(count % 1)
+                counts[count] = misfit + (0.2 if count % 1 else 0)
     return min(counts, key=counts.__getitem__, default=max(round(wanted), 1))

@@ -30,12 +30,13 @@ def cheaper_basis(case: Case, body: Body, saved: bool) -> str:
     if case.geometry.lattice:  # Its blocks are whole cells, far too large to condense.
         return "smoothed"
     physics = leading_physics(case, d)
-    loads = (len(case.load_cases) or int(bool(case.conduction))) * (10 if saved else 1)
+    loads = (len(case.load_cases) or (1 if case.conduction else 0)) * (10 if saved else 1)
     loads += len(physics.unit_gradients) if case.effective else 0
     loads += round(_FOR_A_MODE * shapes_held(case.vibration.modes)) if case.vibration else 0
     build, each = _CONDENSED[d]
     if case.effective:  # Each set of held unknowns needs a basis of its own.
-        build *= (2 * d - 2 if case.effective.boundary == "mixed" else 1) + (not case.is_a_sample)
+        sets = 2 * d - 2 if case.effective.boundary == "mixed" else 1
+        build *= sets if case.is_a_sample else sets + 1
     condensed = build * (_REPEATED[d] if body.periods.any() else 1) + each * loads
     build, each = _SMOOTHED[d]
     unknowns = physics.components * order**d * body.nodes

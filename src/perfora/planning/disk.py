@@ -23,7 +23,7 @@ def field_bytes(plan: Plan, case: Case) -> float:
         fields += 3 * d - 3 if case.material[0].is_elastic else 0
         temperatures += d if case.material[0].conductivity else 0
     cells, corners = (1.9, 3) if d == 2 else (0.7, 8) if case.geometry.image else (4.2, 4)
-    for_a_node = 3 * (1 + fields + 2 * loaded * case.reference) + temperatures
+    for_a_node = 3 * (1 + fields + (2 * loaded if case.reference else 0)) + temperatures
     for_a_cell = corners + 0.5 + 10 * fields + 3 * temperatures
     return 8 * plan.nodes_within(case.output.region) * (for_a_node + cells * for_a_cell)
 

@@ -115,7 +115,7 @@ class Plan:
         blocks = np.count_nonzero(self.nodes)
         factored = 5e-6 * blocks**1.5 if self.grid.dimension == 2 else 4e-6 * blocks**2
         coarse = min(factored, _BY_MULTIGRID[self.grid.dimension] * blocks)
-        return float(self.work.sum() + coarse * (not self.smoothed))
+        return float(self.work.sum() + (0 if self.smoothed else coarse))
 
     def nodes_within(self, region: Region | None) -> float:
         """About how many of `nodes` lie in a region, or in all blocks."""

@@ -60,7 +60,7 @@ def write_xdmf(
         "points": (counts["Node"], (3,), np.float64),
         "cells": (counts["Cell"], (local_mesh.element.corners,), np.int64),
         **{
-            a.dataset: (counts[a.center], (a.width,) * (a.width > 1), np.float64)
+            a.dataset: (counts[a.center], (a.width,) if a.width > 1 else (), np.float64)
             for a in attributes
         },
         "block": (counts["Cell"], (), np.int32),

@@ -45,7 +45,8 @@ def lay_out(findings: Findings) -> Layout:
     for line in findings.lines:
         group = table.caption({across: line.labels[across]}) if across else ""
         groups[group] = None
-        labels = [_size(line.values["H"])] * with_size + [text(line.labels[key]) for key in keys]
+        labels = [_size(line.values["H"])] if with_size else []
+        labels += [text(line.labels[key]) for key in keys]
         alike = placed.setdefault(tuple(labels), [])
         if all(group in taken for taken in alike):
             alike.append({})
@@ -60,7 +61,7 @@ def lay_out(findings: Findings) -> Layout:
 
     return Layout(
         table.keys.title or table.name,
-        [QUANTITIES["H"]] * with_size + [Quantity(table.heading(key)) for key in keys],
+        ([QUANTITIES["H"]] if with_size else []) + [Quantity(table.heading(key)) for key in keys],
         list(groups),
         list(columns.values()),
         [[*labels, *cells(lines)] for labels, alike in placed.items() for lines in alike],

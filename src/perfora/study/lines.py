@@ -6,7 +6,7 @@ from itertools import pairwise
 from math import log
 from typing import Any
 
-from perfora.study.quantities import ERRORS, measured, twin_of
+from perfora.study.quantities import ERRORS, measured, transposed
 from perfora.study.store import Record
 from perfora.study.tables import BLOCKS, Row, Table, text
 
@@ -55,7 +55,11 @@ class Findings:
 def find(table: Table, records: Mapping[Row, Record]) -> Findings:
     several = any(len(records[row]["cases"]) > 1 for row in table.rows)
     lines = [line for row in table.rows for line in _lines(table, row, records[row], several)]
-    shown = [*table.shown, *[LOAD_CASE] * several, *[STEP] * table.keys.steps]
+    shown = list(table.shown)
+    if several:
+        shown.append(LOAD_CASE)
+    if table.keys.steps:
+        shown.append(STEP)
     against = STEP if table.keys.steps else table.keys.against or _likely_axis(table)
     series = _series(table, lines, shown, against) if against else []
     rate = None
@@ -87,7 +91,7 @@ def _lines(table: Table, row: Row, record: Record, several: bool) -> Iterator[Li
             labels |= {STEP: step} if table.keys.steps else {}
             values = measured(record, name, step)
             for column in table.keys.columns or ():
-                values.setdefault(column, values.get(twin_of(column)))
+                values.setdefault(column, values.get(transposed(column)))
             yield Line(labels, values)
 
 
@@ -95,13 +99,13 @@ def _columns(table: Table, lines: Sequence[Line]) -> list[str]:
     """Those asked for, or else the usual ones. A missed tolerance always shows."""
     errors = [name for name in ERRORS if any(line.values[name] is not None for line in lines)]
     online = "estimate" in errors and not table.keys.steps
-    usual = ["dimension", *["steps"] * online, *(errors or ["strain_energy"])]
+    usual = ["dimension", *(["steps"] if online else []), *(errors or ["strain_energy"])]
     if not any(row.case.load_cases for row in table.rows):
         usual = [name for name in usual if name != "strain_energy"] if errors else []
     known = {name for line in lines for name, value in line.values.items() if value is not None}
     usual += [name for name in _USUAL_ANSWERS if name in known]
     missed = any(line.values["converged"] is False for line in lines)
-    return list(dict.fromkeys([*(table.keys.columns or usual), *["converged"] * missed]))
+    return list(dict.fromkeys([*(table.keys.columns or usual), *(["converged"] if missed else [])]))
 
 
 def _likely_axis(table: Table) -> str | None:

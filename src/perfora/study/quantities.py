@@ -107,8 +107,8 @@ def names_for(case: Case) -> list[str]:
     return names
 
 
-def twin_of(name: str) -> str:
-    """The entry across a matrix's diagonal, which has the same value. Others have no twin."""
+def transposed(name: str) -> str:
+    """The entry across a matrix's diagonal, which has the same value. Any other name stays."""
     name = re.sub(r"^conductivity\.(.)(.)$", r"conductivity.\2\1", name)
     return re.sub(r"^stiffness\.(..)(..)$", r"stiffness.\2\1", name)
 

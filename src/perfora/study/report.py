@@ -38,7 +38,7 @@ def write_table(findings: Findings, store: Store) -> None:
 def draw_figures(findings: Findings, jobs: Mapping[Row, Job], store: Store) -> Iterator[str]:
     """Draw the plot and the pictures. Yield a warning for each that fails."""
     table = findings.table
-    plot = [None] * any(len(lines) > 1 for _, lines in findings.series)
+    plot = [None] if any(len(lines) > 1 for _, lines in findings.series) else []
     for picture in (*plot, *table.keys.pictures):
         stem = _picture_stem(table, picture) if picture else table.stem
         try:

@@ -36,9 +36,11 @@ def error_panels(findings: Findings) -> list[list[Panel]]:
 def _plotted(findings: Findings, axes: list[str]) -> list[str]:
     """All numbers that were asked for. Of the usual columns, the errors and the answers."""
     numeric = [name for name in findings.columns if _is_numeric(findings, name)]
-    left_out = {*axes, *["H"] * (BLOCKS in axes)}
+    left_out = {*axes, "H"} if BLOCKS in axes else set(axes)
     if not findings.table.keys.columns:
-        left_out |= {_DIMENSION, "steps", *["estimate"] * any(n in TRUE_ERRORS for n in numeric)}
+        left_out |= {_DIMENSION, "steps"}
+        if any(name in TRUE_ERRORS for name in numeric):
+            left_out.add("estimate")
     return [name for name in numeric if name not in left_out] or numeric or [_DIMENSION]
 
 

@@ -53,6 +53,6 @@ class Solver:
         record |= {"H": float(solid.grid.spacing.max()), "case": plain(solution.case)}
         if earlier:
             # A stage that took over any work has no time that could be compared.
-            shared = ["offline"] * (solid is earlier.solid)
+            shared = ["offline"] if solid is earlier.solid else []
             record["seconds"] |= dict.fromkeys(["mesh", "reference", "total", *shared])
         return record, {name: take_sample(name, solution) for name in sorted(job.pictures)}

@@ -14,7 +14,7 @@ from perfora.case.section import folded
 from perfora.case.writing import plain
 from perfora.errors import InputError, did_you_mean
 from perfora.study.keys import OF_THE_BASIS, ROW_NAME, StudyKeys, TableKeys
-from perfora.study.quantities import NEEDED_KEYS, TRUE_ERRORS, names_for, twin_of, usual_name
+from perfora.study.quantities import NEEDED_KEYS, TRUE_ERRORS, names_for, transposed, usual_name
 from perfora.study.tables import Row, Table
 
 _MOST_PICTURED = 8
@@ -129,7 +129,7 @@ def _mistakes(table: Table) -> Iterator[Mistake]:
     keys, cases, varied = table.keys, [row.case for row in table.rows], list(table.rows[0].labels)
     known = dict.fromkeys(name for case in cases for name in names_for(case))
     for index, column in enumerate(keys.columns or ()):
-        if column not in known and twin_of(column) not in known:
+        if column not in known and transposed(column) not in known:
             advice = _advice_on(column, list(known))
             yield Mistake(("columns", index), f"there is no quantity '{column}'.{advice}")
         elif column in TRUE_ERRORS and not any(case.reference for case in cases):
@@ -168,7 +168,7 @@ def _for_the_papers_basis(rows: Sequence[Row]) -> str | None:
 
 def _advice_on(column: str, known: list[str]) -> str:
     meant = usual_name(column) or column
-    if meant in known or twin_of(meant) in known:
+    if meant in known or transposed(meant) in known:
         return f" Did you mean '{meant}'?"
     family, _, part = meant.partition(".")
     if part and (key := NEEDED_KEYS.get(family)):

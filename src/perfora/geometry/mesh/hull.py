@@ -111,7 +111,7 @@ class Hull:
             voxel = np.ptp(mesh.points[mesh.cells[0]], axis=0)
             centres += normals * voxel / 2
             allowed, aligned = (
-                np.abs(self.normals) @ voxel * (0.5 + _ROUGHNESS * rough - _TINY),
+                np.abs(self.normals) @ voxel * (0.5 + (_ROUGHNESS if rough else 0) - _TINY),
                 _TINY,
             )
         depths = (self.levels - centres @ self.normals.T) / allowed

@@ -92,7 +92,7 @@ def lowest_modes(
 
 
 def _may_repeat(mesh: BlockMesh) -> bool:
-    """Eigenvalues repeat in twin pieces, or by a rotational symmetry, which has equal moments."""
+    """Eigenvalues repeat in equal pieces, or by a rotational symmetry, which has equal moments."""
     offsets = mesh.points - mesh.points.mean(axis=0)
     moments = np.linalg.eigvalsh(offsets.T @ offsets)
     return bool(mesh.parts.any() or np.diff(moments).min() < 1e-4 * moments[-1])

@@ -40,7 +40,7 @@ class EigenConvergence:
         self.errors = np.append(self.errors, np.full(len(values) - known, np.inf))
         self.floors, self.unsettled = floors, np.ones(len(values), dtype=bool)
         self._allowed = np.where(floors < self._tolerance, self._tolerance - floors, floors)
-        self._scouts, self._scouting = scouts, _SCOUTING * bool(scouts)
+        self._scouts, self._scouting = scouts, _SCOUTING if scouts else 0
 
     @property
     def worst(self) -> float:

@@ -91,8 +91,8 @@ class Outline:
                 [b.mesh.facet_groups.get("outer", none) for b in local_mesh.blocks],
             )
         else:
-            doubt = sum([short, bulges, cut]) > 1 or cover > _UNBROKEN
-            return cls("unclear" if doubt else "box", volume, {})
+            unclear = sum([short, bulges, cut]) > 1 or cover > _UNBROKEN
+            return cls("unclear" if unclear else "box", volume, {})
         numbers = (block.number for block in local_mesh.blocks)
         return cls(kind, volume, dict(zip(numbers, _nodes(local_mesh, held), strict=True)))
 

@@ -188,6 +188,7 @@ class Solid:
         scales = np.linalg.norm(system, axis=0)
         if not scales[-1]:
             return np.zeros(r), lifts
+        scales[scales == 0] = 1  # Springs may hold what no support does.
         drift = np.linalg.lstsq(system[:, :-1] / scales[:-1], system[:, -1])[0] / scales[:-1]
         if np.linalg.norm(system[:, :-1] @ drift - system[:, -1]) > 1e-14 * scales[-1]:
             for lift, fixed, values, motions in found:

@@ -63,7 +63,7 @@ def without_islands(
     found = (
         f"{len(largest)} floating or corner-hinged piece{'s' * (len(largest) > 1)}, "
         f"{sizes[loose].sum() / sizes.sum():.2%} of the solid, "
-        f"at {places}{', ...' * (len(largest) > _LISTED_ISLANDS)}"
+        f"at {places}{', ...' if len(largest) > _LISTED_ISLANDS else ''}"
     )
     if geometry.islands != "drop":
         fault = refusals.fault
