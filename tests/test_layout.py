@@ -62,7 +62,7 @@ def test_a_layer_imports_only_from_those_before_it():
 
 
 def test_the_method_is_given_a_physics_and_imports_none():
-    neutral = {("multiscale",), ("physics", "problem"), ("physics", "protocol")}
+    neutral = {("multiscale",), ("estimation",), ("physics", "problem"), ("physics", "protocol")}
     allowed = ("perfora.physics.protocol.", "perfora.physics.problem.")
     particular = [
         (parts, name)

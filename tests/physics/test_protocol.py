@@ -96,15 +96,15 @@ def test_the_scalar_product_on_voxels_is_that_of_the_form(tmp_path, columns):
         "geometry": {"image": str(tmp_path / "scan.npy")},
         "multiscale": {"blocks": [2, 1, 1]},
     }
-    film = {"at": "top", "convection": 3, "ambient": 0}
+    film = {"at": "left", "convection": 3, "ambient": 0}
     job = begin(
         with_basis(heat_case(conduction=[film], **changes), "smoothed"), Team(MPI.COMM_WORLD)
     )
     fine = job.get(STAGES["conduction"].smoothed).fine
     layout, solid = fine.layout, fine.layout.solid
     vector = np.random.default_rng(1).normal(size=(1, layout.count, columns))
-    for own in solid.block_classes:
-        assert len(fine.stencils[own].columns) < len(fine.matrices[own].columns)
+    pruned = [fine.stencils[own] is not fine.matrices[own] for own in solid.block_classes]
+    assert sorted(pruned) == [False, True]
     fields = layout.field(vector), layout.field(fine.forces(vector))
     for batch, given, found in zip(solid.batches, *fields, strict=True):
         assert np.allclose(found[:, 0], solid.stiffness(batch.block_class) @ given[:, 0], 0, 1e-12)
@@ -169,7 +169,8 @@ def test_the_bases_serve_what_no_case_can_ask_for(pose, basis):
     state, _ = correct(problem, 0, 1e-7, 30, lambda _: [()], solid.team.progress)
     assert reference.errors(list(problem.field(state))).max() < 1e-6
     energies, reactions = problem.totals(state)
-    assert energies == pytest.approx(reference.strain_energy)
+    stored = loads.stored_energies(problem.field(state)) if loads.initial else energies
+    assert stored == pytest.approx(reference.strain_energy)
     borne = solid.spring_resistance(problem.field(state), 1)
     borne[solid.restraints[:, 1]] -= reactions
     assert borne == pytest.approx(problem.resultant)

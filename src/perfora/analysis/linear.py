@@ -19,9 +19,12 @@ from perfora.physics.problem.loads import LoadVectors
 from perfora.physics.problem.peaks import Peaks, find_peaks
 from perfora.physics.problem.probes import Probe
 from perfora.physics.problem.reference import Reference
+from perfora.physics.problem.solid import Solid
 from perfora.pipeline.offline import Offline
 from perfora.planning.memory import keeps_field
 from perfora.runtime.arrays import Floats, Ints
+
+_STIFF_SPRINGS = 1e2, 1e10  # The Biot numbers between which the tolerance is tightened.
 
 type Survey = Callable[[Iterator[Floats]], Iterator[Floats]]
 """Looks at a solution as it passes, a batch at a time. A large one is too dear to make twice."""
@@ -76,7 +79,7 @@ def solve_linear(
         estimated: whether the mesh's error is to be estimated, which reads the whole field.
     """
     solid, stopwatch, columns = offline.solid, offline.job.stopwatch, loads.columns
-    tolerance, reference = case.online.tolerance, None
+    tolerance, reference = _tolerance(solid, case), None
     if case.reference:
         with stopwatch.stage("reference"):
             reference = offline.references.of(loads, identity)
@@ -162,6 +165,16 @@ def _enriched(task: _Online) -> _Outcome:
 
 
 _METHODS = {"none": _offline_alone, "correct": _corrected, "enrich": _enriched}
+
+
+def _tolerance(solid: Solid, case: Case) -> float:
+    """An error in energy says less of the force in a stiff spring, such as a strong film.
+
+    That force is a large stiffness times a small difference.
+    """
+    stiffest = max((max(spring.stiffness) for spring in solid.springs), default=0.0)
+    biot = stiffest * solid.grid.extent.max() / solid.physics.typical_moduli.min()
+    return case.online.tolerance * float(_STIFF_SPRINGS[0] / np.clip(biot, *_STIFF_SPRINGS)) ** 0.5
 
 
 def _probes(offline: Offline, loads: LoadVectors) -> Mapping[str, Probe]:

@@ -41,8 +41,11 @@ class Relaxation(FineMatrix):
         diagonals = {block_class: matrix.diagonal for block_class, matrix in matrices.items()}
         largest = max((diagonal.max() for diagonal in diagonals.values()), default=0.0)
         self.unit = float(layout.team.reduce(largest, MPI.MAX))
-        # Entries of several numbers hardly ever vanish.
-        self.stencils = {own: m.pruned(_ROUNDING) if c == 1 else m for own, m in matrices.items()}
+        # Entries of several numbers hardly ever vanish, and beside a spring true ones look small.
+        self.stencils = {
+            own: matrix.pruned(_ROUNDING) if c == 1 and own.springs is None else matrix
+            for own, matrix in matrices.items()
+        }
         self._single = {
             block_class: replace(matrix, entries=(matrix.entries / self.unit).astype(np.float32))
             for block_class, matrix in self.stencils.items()
