@@ -101,12 +101,12 @@ def describe_memory(plan: Plan, case: Case, team: Team, solid: Solid | None) -> 
     peak = max(needed, factored) if expected else needed
     ranks = "1 rank" if team.size == 1 else f"{team.size} ranks"
     line = f"about {peak / 1e9:,.2f} GB on {ranks}, of {available / 1e9:,.1f} GB"
+    if case.accuracy:
+        line += ", before refining"
     if needed > available:
         line += ": it will NOT fit"
     elif factored > _NOTABLY * peak:
         line += f"; {factored / 1e9:,.2f} GB if the frequencies need a factorisation"
-    elif case.accuracy:
-        line += ", before refining"
     return {"Memory": line}
 
 

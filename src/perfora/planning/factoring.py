@@ -11,7 +11,12 @@ from perfora.linalg.petsc import customised
 from perfora.multiscale.modal.search import Budget, shapes_held
 from perfora.parallel.team import Team
 from perfora.physics.problem.solid import Solid
-from perfora.planning.memory import BYTES_OF_A_SHAPE, available_memory, resident_memory
+from perfora.planning.memory import (
+    BYTES_OF_A_SHAPE,
+    available_memory,
+    memory_needed,
+    resident_memory,
+)
 from perfora.planning.plan import Plan
 
 _FILL = {2: 4, 3: 8}  # Entries of the factor for each unknown, over the root of the `_width`.
@@ -67,14 +72,19 @@ def memory_to_factor(
         size = _Size(d, d * solid.local_mesh.node_count, plan.order, _width(solid))
     else:
         size = _Size(d, plan.unknowns, plan.order, _planned_width(plan, case))
+    thin = d == 3 and plan.grid.extent.max() > _SLENDER * plan.grid.extent.min()
+    # An accuracy solves at two orders. Of a bulky solid, only the lower is likely to be factored.
+    if case.accuracy and (d == 2 or thin):
+        size = size.one_order_higher()
     work = _budget(case, size, count, available_memory(team)).work
     if np.isinf(work) and not case.reference:
         return 0, False
     each = _BYTES_OF_AN_ENTRY * size.fill + _BYTES_TO_ASSEMBLE[d] + _BYTES_OF_A_MODE * count
-    # The resident part has the solver of a reference already.
-    others = resident_memory(plan, case.model_copy(update={"reference": False}), team.size)
-    thin = d == 3 and plan.grid.extent.max() > _SLENDER * plan.grid.extent.min()
-    return others + each * size.unknowns, bool(work == 0 or thin or case.reference)
+    for_others = memory_needed if case.accuracy else resident_memory
+    others = for_others(plan, case.model_copy(update={"reference": False}), team.size)
+    narrow = d == 3 and _TO_ASSEMBLE + _TO_FACTOR * size.width**1.5 < _TO_CYCLE
+    expected = work == 0 or thin or case.reference or (case.accuracy and narrow)
+    return others + each * size.unknowns, bool(expected)
 
 
 class _Size(NamedTuple):
@@ -89,6 +99,11 @@ class _Size(NamedTuple):
     def fill(self) -> float:
         """The entries of its factor for each unknown."""
         return float(_FILL[self.dimension] * self.width**0.5)
+
+    def one_order_higher(self) -> "_Size":
+        d, growth = self.dimension, 1 + 1 / self.order
+        unknowns, width = round(growth**d * self.unknowns), growth ** (d - 1) * self.width
+        return _Size(d, unknowns, self.order + 1, width)
 
 
 def _budget(case: Case, size: _Size, count: int, available: float) -> Budget:

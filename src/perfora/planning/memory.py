@@ -32,7 +32,8 @@ BYTES_OF_A_SHAPE = 8 * _MODAL_VECTORS
 """For each unknown, in the search for modes."""
 _REDUCED_VECTORS, _REDUCED_VECTORS_OFFLINE = 24, 8  # With an online stage, and without.
 _REFERENCE_NUMBERS = {2: 200, 3: 400}  # For each unknown, in the fine problem's solver.
-_ESTIMATOR_BYTES, _MOST_ESTIMATED = 1000, 450_000  # For each linear unknown, and for how many.
+# The estimator's bytes for each unknown of a linear mesh, and its most. It samples a large body.
+_ESTIMATOR_BYTES, _ESTIMATOR_MOST = 1800, 480e6
 _FOR_A_BLOCK, _FOR_A_COORDINATE = 5000, 60  # Bytes in the tables that place a block.
 _LARGE = 10e6  # Unknowns.
 _MOST_LOADS = 128
@@ -183,7 +184,7 @@ def _for_estimator(plan: Plan, case: Case) -> float:
     """For the error of the mesh. In 2D it fits in what building the basis has set free."""
     if plan.grid.dimension == 2 or case.geometry.image or case.mesh_error is False:
         return 0
-    return _ESTIMATOR_BYTES * min(plan.unknowns, _MOST_ESTIMATED) / plan.order**2
+    return min(_ESTIMATOR_BYTES * plan.unknowns / plan.order**2, _ESTIMATOR_MOST)
 
 
 def _for_fields(plan: Plan, case: Case) -> float:
