@@ -57,7 +57,8 @@ def mesh_errors(offline: Offline, case: Case, found: LinearSolution) -> MeshErro
         [estimate.squares, estimate.misfit, estimate.gross_misfit],
         np.where(scales.energy > 0, 2 * scales.energy, np.inf),
     )
-    share = square + np.maximum(misfit, 0)
+    # A shape with too much energy under its loads is wrong at least by the change of the norm.
+    share = square + np.where(misfit > 0, misfit, (misfit / 2) ** 2)
     # A mesh is too stiff. So it has too little energy under forces, and else too much.
     lifted = bool(solid.team.reduce(sum(int(lift.any()) for lift in solid.lifts)))
     driven = lifted | (loads.thermal_loads.heated if loads.thermal_loads else False)

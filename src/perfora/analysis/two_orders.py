@@ -35,6 +35,7 @@ type Trails = Mapping[str, Sequence[PeakRecord]]
 """By load case, its peaks on the meshes so far."""
 
 _ROUNDING = 1e-9  # Of the loads, spread over the surface.
+_OF_A_TEMPERATURE = 1e-11  # The least difference from an ambient that is not rounding.
 _WORDS = {"stiffness": "modulus", "conductivity": "resistivity"}  # With that for its inverse.
 
 
@@ -158,9 +159,11 @@ class TwoOrders:
         span = max(extremes[1] - extremes[0], scales.field[0], 1e-9 * max(map(abs, extremes))) or 1
         estimates = {"the extreme temperatures": compared.extremes(*extremes, span)}
         # A flow that is all rounding counts against the least flux, through the body's surface.
+        film = max((spring.stiffness[0] for spring in offline.solid.springs), default=0.0)
+        rounding = _OF_A_TEMPERATURE * film * max(map(abs, extremes))
         least = max(
             FLOOR * max(map(abs, fine.heat_flows.values())),
-            scales.flux[0] * offline.measures.surface,
+            max(scales.flux[0], rounding) * offline.measures.surface,
         )
         for name, flow in fine.heat_flows.items():
             change = (flow - coarse.heat_flows[name]) / (max(abs(flow), least) or np.inf)

@@ -83,6 +83,8 @@ class EnrichedSpace:
         slopes = base.slopes(at)[node[moved]]
         jacobians = block_class.mesh.points[self._sources[moved]].swapaxes(1, 2) @ slopes
         self._onward = (slopes @ np.linalg.solve(jacobians, offsets[moved, :, None]))[:, :, 0]
+        if self._springs is not None:
+            self._onward /= 1 + self._biot_numbers(self._springs)[moved, None]
 
         marks = np.zeros((len(block_class.mesh.points), solid.components + 1), dtype=bool)
         marks[block_class.interface] = np.column_stack([block_class.fixed, block_class.holders > 1])
@@ -102,6 +104,17 @@ class EnrichedSpace:
         outermost = np.arange(len(offsets)) < len(own.linear.points)
         outermost[sides[counts[side] == 1]] = True
         self.shared = self.shared & outermost
+
+    def _biot_numbers(self, springs: Floats) -> Floats:
+        """(nodes,): how stiff the springs are beside their cells.
+
+        A stiff one acts as a support, whose values hold on the true shape as they are.
+        """
+        mesh, numbers = self.plain, np.zeros(len(self.plain.points))
+        compliances = mesh.longest_edges() / self.physics.typical_moduli[self.materials]
+        on_facets = springs.max(axis=1) * compliances[mesh.facet_cells]
+        np.maximum.at(numbers, mesh.facets, on_facets[:, None])
+        return numbers
 
     def matrices(self, mesh: BlockMesh, rows: Ints | slice = _ALL) -> Floats:
         """(cells, unknowns, unknowns): the stiffness of the cells of `mesh` or `plain`."""
@@ -158,11 +171,17 @@ class EnrichedSpace:
     def _loaded(
         self, place: int, mesh: BlockMesh, nodal: Floats, loads: LoadVectors
     ) -> tuple[Floats, Floats, InitialStrain | None]:
-        """All the forces; the rest of twice the potential energy; and any initial strain."""
-        forces = loads.on(place, mesh, self.part.cells, self.part.facets)
-        energies = np.zeros(loads.columns)
-        for contact in self._solid.springs.contacts(place, mesh, self.part.facets):
-            squares = contact.values(nodal) ** 2 + contact.rest[..., None] ** 2
+        """All the forces; the rest of twice the potential energy; and any initial strain.
+
+        The work of the loads counts from the drift. Else a shape that changes their sum would
+        seem more wrong in kelvins than in degrees Celsius.
+        """
+        solid, forces = self._solid, loads.on(place, mesh, self.part.cells, self.part.facets)
+        drift = solid.drift_at(solid.local_mesh.corners[place] + mesh.points)
+        energies = 2 * np.tensordot(drift, forces, 2)
+        for contact in solid.springs.contacts(place, mesh, self.part.facets):
+            pull = contact.rest * (contact.rest - 2 * solid.drift_at(contact.points))
+            squares = contact.values(nodal) ** 2 + pull[..., None]
             energies += np.tensordot(contact.weights, squares, 3)
         if not loads.thermal_loads:
             return forces, energies, None

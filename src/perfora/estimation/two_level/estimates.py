@@ -38,8 +38,8 @@ class Estimate:
 UNBOUNDED = Estimate(
     1.0,
     obstacle="the exact energy is infinite. A support on a point or a line carries a force, two "
-    "supports that meet prescribe different values, or two parts touch at a point. Make that place "
-    "wider, or leave a gap there. The values at probes have been refined.",
+    "supports or temperatures that meet prescribe different values, or two parts touch at a point. "
+    "Make that place wider, or leave a gap there. The values at probes have been refined.",
 )
 
 
