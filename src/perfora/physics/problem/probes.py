@@ -117,7 +117,7 @@ def _locate(solid: Solid, point: Floats, zones: _Zones) -> list[_Location]:
     for index, member, vertices in _near(solid, point, _OUTSIDE * solid.grid.spacing.max()):
         batch, at = solid.batches[index], element.locate(vertices, point)
         depths = element.depth(at)
-        cell = depths.argmax()
+        cell = depths.round(9).argmax()  # Rounding must not choose among cells that share it.
         number, material = batch.numbers[member], batch.block_class.materials[cell]
         names = batch.node_names(batch.block_class.mesh.cells[cell], np.array([member]))[:, 0]
         home = int(batch.members[member]), int(cell)
