@@ -33,7 +33,7 @@ BYTES_OF_A_SHAPE = 8 * _MODAL_VECTORS
 _REDUCED_VECTORS, _REDUCED_VECTORS_OFFLINE = 24, 8  # With an online stage, and without.
 _REFERENCE_NUMBERS = {2: 200, 3: 400}  # For each unknown, in the fine problem's solver.
 # The estimator's bytes for each unknown of a linear mesh, and its most. It samples a large body.
-_ESTIMATOR_BYTES, _ESTIMATOR_MOST = 1800, 480e6
+_ESTIMATOR_BYTES, _ESTIMATOR_MOST = 1200, 480e6
 _FOR_A_BLOCK, _FOR_A_COORDINATE = 5000, 60  # Bytes in the tables that place a block.
 _LARGE = 10e6  # Unknowns.
 _MOST_LOADS = 128
