@@ -27,7 +27,7 @@ PLATE = {
 # The command, with a second mesh that is never finished.
 PROGRAM = """
 import time
-import perfora.cli, perfora.analysis.adaptivity as accuracy
+import perfora.cli, perfora.analysis.adaptivity as adaptivity
 def build(*arguments):
     print("Stuck", flush=True)
     time.sleep(100)
