@@ -31,7 +31,8 @@ def bisected(
     New nodes go onto the exact boundary at each level, while the cells are still large. Collective.
 
     Args:
-        sizes: by block number, the longest edge that each node may have; infinite for any.
+        sizes: by block number, the longest edge that each node may have. An edge to a node
+            with an infinite one is halved only to keep cells in shape.
         periodic: whether opposite faces that match must go on matching. The mesh is not glued.
     """
     while True:
@@ -184,7 +185,8 @@ class _Edges:
         triangles = mesh.cells[:, list(combinations(range(d + 1), 3))].reshape(-1, 3)
         self._sides = matches(edge_codes(self._ends), edge_codes(triangles[:, corner_pairs(3)]))
         lengths = np.linalg.norm(np.diff(mesh.points[self._ends], axis=1)[:, 0], axis=1)
-        self.marked = lengths > self._sizes[self._ends].min(axis=1)
+        allowed = self._sizes[self._ends]
+        self.marked = (lengths > allowed.min(axis=1)) & np.isfinite(allowed).all(axis=1)
         self._places = matches(mesh.border, self._ends)
         self._untold = (self._places >= 0).all(axis=1)
 

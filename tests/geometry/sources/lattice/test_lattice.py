@@ -90,15 +90,15 @@ def test_a_box_and_its_blocks_may_end_anywhere_in_a_cell():
     assert mesh.volume == pytest.approx(0.3 * 1.37 * 0.8, rel=0.03)
 
 
-def test_crumbs_are_dropped_and_nothing_else_is_said_of_the_body():
+def test_crumbs_are_dropped_and_nothing_else_is_warned_of():
     result = pulled(
         keys_of("gyroid", [1, 1, 1]),
         supports=[{"at": "left", "displacement": [0] * 3}],
         loads=[{"body": [0, 1, 0]}],
     )
     assert result["volume"] == pytest.approx(0.3, rel=0.02)
-    notice, locking = result["notices"]
-    assert "dropped 1 floating" in notice and "linear cells lock" in locking
+    (notice,) = result["notices"]
+    assert "dropped 1 floating" in notice
 
 
 def test_curved_struts_are_a_little_stiffer_than_bars():

@@ -8,7 +8,7 @@ from perfora.geometry.mesh.blocks import BlockMesh
 from perfora.geometry.mesh.exact_boundary import ExactBoundary
 from perfora.geometry.mesh.naming import matches, node_names, set_names
 from perfora.geometry.refine.interfaces.level_set import NEAR_AN_END, LevelSet
-from perfora.geometry.refine.interfaces.snapping import locked_axes
+from perfora.geometry.refine.interfaces.mobility import locked_axes
 from perfora.geometry.refine.subdivision import edges_of
 from perfora.runtime.arrays import Floats, Ints, Mask
 

@@ -20,6 +20,7 @@ from perfora.geometry.refine.bisection import bisected_where, node_budget
 from perfora.geometry.refine.curving import on_exact_boundary, on_exact_boundary_alike
 from perfora.geometry.refine.interfaces.level_set import NEAR_AN_END, LevelSet, Paths, straight
 from perfora.geometry.refine.interfaces.lining import lined, lying_nodes
+from perfora.geometry.refine.interfaces.smoothing import smoothed
 from perfora.geometry.refine.interfaces.snapping import snapped
 from perfora.geometry.refine.subdivision import edge_codes, edges_of, subdivided
 from perfora.runtime.arrays import Floats, Ints, Mask
@@ -27,6 +28,7 @@ from perfora.runtime.arrays import Floats, Ints, Mask
 # By dimension: a formula's departure from a linear one in a cell, over its range there.
 _BENT = {2: 0.08, 3: 0.17}
 _FINEST = 2e-4  # Of a block. At its tips and crossings a surface is flat at no scale.
+_IN_IT = 1e-6  # A formula's value at one end of an edge, over that at the other.
 _CLEARLY = 0.02  # Of an edge.
 
 
@@ -74,6 +76,8 @@ def sliced(local_mesh: LocalMesh, surface: LevelSet, periodic: bool = False) -> 
             for block, corner in zip(local_mesh.blocks, local_mesh.corners, strict=True)
         ]
         local_mesh = LocalMesh(local_mesh.team, local_mesh.grid, local_mesh.owners, blocks)
+    if local_mesh.grid.dimension == 3:
+        local_mesh = smoothed(local_mesh, surface, periodic)
     blocks = [
         block
         if (mesh := lined(block.mesh, corner, surface)) is block.mesh
@@ -109,6 +113,10 @@ def _split(block: Block, corner: Floats, surface: LevelSet, tolerance: float | N
         rows = np.flatnonzero(~crossed & (sides.any(axis=(1, 2)) | (not any(upper))))
         shifts[rows] = grid.extent * sides[rows].any(axis=2) * (upper - 1.0 * sides[rows, :, 1])
         crossed[rows] = surface.crosses(points[rows] + shifts[rows, None])
+    if grid.dimension == 3:
+        # An edge from a node in the surface may graze it again. A cut there leaves flat cells.
+        sizes = np.abs(surface.values(points[crossed] + shifts[crossed, None]))
+        crossed[crossed] = ~(sizes.min(axis=1) < _IN_IT * sizes.max(axis=1))
     if not crossed.any():
         return block
     ends, shifts = ends[crossed], shifts[crossed]
