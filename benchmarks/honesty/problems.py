@@ -238,7 +238,7 @@ def _in_rectangle(random, accuracy, phase, samples, holes, least, edge=False):
 
 def _in_octant(random, material, formulas):
     """An eighth of the body, with the exact displacement on its outer faces."""
-    phase, upper = Phase(material, solutions.evaluated(formulas)), _between(random, 1.6, 8)
+    phase, upper = Phase(material, solutions.evaluated(formulas)), _between(random, 1.6, 5)
     upper *= random.uniform(1, 1.3, 3)
     supports = [{"at": [far for _, far in SIDES], "displacement": formulas}, *_mirrors(3)]
     case = {"geometry": {"box": upper.tolist()}, "material": material.keys(), "supports": supports}

@@ -10,6 +10,7 @@ from perfora.analysis.questions import answer
 from perfora.analysis.records import Solution
 from perfora.analysis.two_orders import Bounded, Trails, TwoOrders
 from perfora.case import Case
+from perfora.case.keyed import keyed_loads
 from perfora.estimation.two_level.differences import Cells
 from perfora.estimation.two_level.estimates import Estimate, smallest
 from perfora.estimation.two_level.marking import edge_lengths
@@ -30,7 +31,8 @@ _MOST_ROUNDS, _PATIENCE = 20, 4  # Rounds in all, and without a gain.
 _ASKED = "loads", "cases", "conduction", "vibration", "effective"
 _BOTH_MESHES = 1.25  # The memory while a basis is replaced, over that of the new one.
 _OF_THE_ACCURACY = 0.1  # What the solver may leave of it, in any one cell.
-_LEAST_TOLERANCE = 1e-9
+# By whether there is heat, whose stress is a small difference of large strains.
+_LEAST_TOLERANCE = {False: 1e-12, True: 1e-9}
 _NOTHING = "the rigid modes", Estimate(0.0)
 
 type OnMesh = Callable[[Solution], None]
@@ -119,7 +121,10 @@ def _tolerance(offline: Offline, case: Case) -> float:
         contrast = max(own.max() / own.min() for own in moduli)
         share = solid.team.reduce(least, MPI.MIN) / offline.measures.volume / contrast
     needed = _OF_THE_ACCURACY * (case.accuracy or 1) * min(share**0.5, 0.1)
-    return float(min(case.online.tolerance, max(needed, _LEAST_TOLERANCE)))
+    heated = any(own.load.temperature is not None for own in keyed_loads(case.load_cases))
+    return float(
+        min(case.online.tolerance, max(needed, _LEAST_TOLERANCE[heated or bool(case.conduction)]))
+    )
 
 
 def _in_words(error: float) -> str:

@@ -41,6 +41,14 @@ class Approximation:
     def materials(self, place: int) -> Ints:
         return self.solid.batches[self.solid.homes[place][0]].block_class.materials
 
+    def parts(self, place: int) -> Ints:
+        """A label for each cell. The exact flux jumps only where it changes."""
+        materials = self.materials(place).astype(np.int64)
+        if not self.initial:
+            return materials
+        zones = np.unique(self.initial.zones(place), return_inverse=True)[1]
+        return materials * (zones.max() + 1) + zones
+
     def points(self, place: int, rows: Ints, at: Floats) -> Floats:
         """(rows, q, d): where some points (q, d) of the reference cell are in the body."""
         mesh = self.mesh(place)

@@ -16,7 +16,7 @@ from perfora.estimation.peak import Peak
 from perfora.estimation.saturation import SMOOTH, margin, of_the_truth
 from perfora.estimation.singularities.zones import CRACK, Singularities
 from perfora.estimation.two_level.approximation import Approximation
-from perfora.estimation.two_level.differences import DIVISIONS, Cells, differences, touching
+from perfora.estimation.two_level.differences import Cells, differences, touching
 from perfora.estimation.two_level.estimates import AIM, NEAR, UNBOUNDED, Estimate, smallest
 from perfora.estimation.two_level.extrapolation import PeakRecord
 from perfora.estimation.two_level.marking import Targets, for_energy, for_points
@@ -28,6 +28,7 @@ from perfora.runtime.arrays import Floats, Mask
 FLOOR = 0.1
 """A value counts against at least this share of the largest of its kind."""
 
+_DIVISIONS = 5  # Of an edge, for the points at which two solutions are compared.
 _OWN = 4  # A cell is taken to make a change of up to so many times its departure by itself.
 _KINKED = (
     "the boundary turns there by a few degrees: too little for a corner, and too much for a smooth "
@@ -105,7 +106,7 @@ class Comparison:
     def extremes(self, lowest: float, highest: float, scale: float) -> Estimate:
         """For the range of a field of one component, relative to a scale."""
         cells, orders = self._cells, (self._case.lower, self._case.higher)
-        at, beyond = even_points(cells.vertices.shape[2], 2 * DIVISIONS), np.zeros(len(cells.rows))
+        at, beyond = even_points(cells.vertices.shape[2], 2 * _DIVISIONS), np.zeros(len(cells.rows))
         for place, own in cells.groups(np.arange(len(beyond))):
             coarse, fine = (one.values(place, cells.rows[own], at)[:, :, 0] for one in orders)
             outside = np.maximum(fine - highest, lowest - fine)
@@ -132,9 +133,8 @@ class Comparison:
             [(found.drifts + found.changes)[own].sum(), cells.sizes[own].sum()]
         )
         record = PeakRecord(best.at.tolist(), best.value, change, size, self._order)
-        curable = (
-            self._margin * found.drifts + self._margins * found.changes + self._misfits(maxima)
-        )
+        local = np.maximum(self._margins * found.changes, found.jumps)
+        curable = self._margin * found.drifts + local + self._misfits(maxima)
         curable[own] = np.maximum(curable[own], min(record.still_to_rise(trail), scale))
         angles = case.singularities.kinks.at_corners(cells.vertices, cells.sizes).max(axis=1)
         errors = np.where(maxima > 0, curable + angles * maxima + self._unsolved, 0)
@@ -171,7 +171,7 @@ class Comparison:
             given = (
                 probe.cell[0],
                 np.array(probe.cell[1:]),
-                even_points(len(probe.point), DIVISIONS),
+                even_points(len(probe.point), _DIVISIONS),
             )
             own = np.searchsorted(cells.places, given[0]) + given[1]
             shifts = case.higher.values(*given) - case.lower.values(*given)
@@ -179,7 +179,8 @@ class Comparison:
             found[0] = self._margin * np.linalg.norm(shifts, axis=2).max()
             mean = changes.mean(axis=1)
             found[1] = self._margin * np.abs(mean).max() + self._misfits(flux)[own[0]]
-            found[1] += self._margins[own[0]] * np.abs(changes - mean).max()
+            local = self._margins[own[0]] * np.abs(changes - mean).max()
+            found[1] += max(local, self._found.jumps[own[0]])
             found[2] = self._unsolved[own[0]]
         shift, change, unsolved = team.reduce(found)
         highest = float(team.reduce(self._found.maxima.max(initial=least), MPI.MAX))
@@ -203,7 +204,7 @@ class Comparison:
         sources = self._margins * self._found.departures + self._misfits(self._found.maxima)
         sources[rows] = np.minimum(errors, _OWN * sources[rows])
         targets = Targets(self._cells.vertices[rows].mean(axis=1), errors, allowed)
-        return for_points(self._team, self._cells, sources, self._rates, targets)
+        return for_points(self._case.lower.solid, self._cells, sources, self._rates, targets)
 
     def _for_energy(self, share: float) -> Floats | None:
         """The factors for an error that falls as that of the energy does."""

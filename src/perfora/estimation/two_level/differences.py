@@ -6,20 +6,18 @@ departure from a polynomial of the lower order's degree.
 """
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cache
 
 import numpy as np
 
 from perfora.estimation.singularities.zones import Singularities
 from perfora.estimation.two_level.approximation import Approximation, Samples, work
-from perfora.geometry.mesh.elements import Element, even_points, simplex
+from perfora.geometry.mesh.elements import Element, simplex
 from perfora.geometry.mesh.local_mesh import LocalMesh
 from perfora.geometry.mesh.shape import shortfalls
 from perfora.runtime.arrays import Floats, Ints, Mask
-
-DIVISIONS = 5
-"""Of an edge, for the points at which the flux is compared."""
+from perfora.runtime.compiled import add_rows
 
 _AT_ONCE = 2000  # Cells.
 
@@ -76,6 +74,8 @@ class Differences:
         drifts: the mean difference of the two orders' fluxes, which comes from other cells.
         changes: the largest difference beyond that, outside the zones; in a cell that touches a
             singular point, anywhere.
+        jumps: twice the largest distance there of the flux at a node from the mean of all cells
+            round it. The exact flux has none, so this tells of the higher order's own error.
         departures: the largest departure of the flux from the lower order's polynomials.
         energies, change_energies, departure_energies: twice the energy of each of the three.
     """
@@ -85,6 +85,7 @@ class Differences:
     cut: Mask
     drifts: Floats
     changes: Floats
+    jumps: Floats
     departures: Floats
     energies: Floats
     change_energies: Floats
@@ -99,37 +100,66 @@ def differences(
     singular: Mask,
 ) -> Differences:
     """`is_clear` tells the points outside the zones, and `singular` the cells that touch one."""
-    element, intensity = higher.solid.local_mesh.element, higher.solid.physics.intensity
-    inner, weights = _quadrature(element)
-    at, table = np.vstack([inner, even_points(element.dimension, DIVISIONS)]), []
-    for place, own in cells.groups(np.arange(len(cells.rows))):
-        rows = cells.rows[own]
+    columns = [np.zeros((len(fields(Differences)), 0))]
+    for place, own in cells.groups(np.arange(len(cells.rows)), len(cells.rows) or 1):
+        columns.append(_in_block(lower, higher, place, is_clear, singular[own]))
+    maxima, spreads, cut, *others = np.hstack(columns)
+    return Differences(maxima, spreads, cut > 0, *others)
+
+
+def _in_block(
+    lower: Approximation,
+    higher: Approximation,
+    place: int,
+    is_clear: Callable[[Floats], Mask],
+    singular: Mask,
+) -> Floats:
+    """The `Differences` of one block, as rows. The flux is sampled at the higher order's nodes."""
+    mesh, intensity = higher.mesh(place), higher.solid.physics.intensity
+    inner, weights = _quadrature(mesh.element)
+    at, inside, nodes = (
+        np.vstack([inner, mesh.element.nodes]),
+        slice(len(inner)),
+        slice(len(inner), None),
+    )
+    before, after, at_nodes, clear_nodes = [], [], [], []
+    for rows in np.split(np.arange(len(singular)), range(_AT_ONCE, len(singular), _AT_ONCE)):
         coarse, fine = (solution.samples(place, rows, at) for solution in (lower, higher))
         change = fine.gradient - coarse.gradient, fine.flux - coarse.flux
-        departure = _departure(element, at, fine)
-        volumes = fine.determinants[:, : len(inner)] * weights
+        departure, volumes = (
+            _departure(mesh.element, at, fine),
+            fine.determinants[:, inside] * weights,
+        )
         energies = (
-            np.sum(volumes * work(flux[:, : len(inner)], gradient[:, : len(inner)]), axis=1)
+            np.sum(volumes * work(flux[:, inside], gradient[:, inside]), axis=1)
             for gradient, flux in (fine[:2], change, departure)
         )
-        mean = np.einsum("q,cq...->c...", weights / weights.sum(), change[1][:, : len(inner)])
+        mean = np.einsum("q,cq...->c...", weights / weights.sum(), change[1][:, inside])
         clear, values = is_clear(higher.points(place, rows, at)), intensity(fine.flux)
-        seen = clear.any(axis=1)
-        counted = clear | (singular[own] & seen)[:, None]
-        maxima = values.max(axis=1, where=clear, initial=0)
-        table.append(
-            [
-                maxima,
-                np.where(seen, maxima - values.min(axis=1, where=clear, initial=np.inf), 0),
-                seen & ~clear.all(axis=1),
-                intensity(mean),
-                intensity(change[1] - mean[:, None]).max(axis=1, where=counted, initial=0),
-                intensity(departure[1]).max(axis=1),
-                *energies,
-            ]
-        )
-    maxima, spreads, cut, *others = np.hstack([np.zeros((9, 0)), *table])
-    return Differences(maxima, spreads, cut > 0, *others)
+        seen, maxima = clear.any(axis=1), values.max(axis=1, where=clear, initial=0)
+        spreads = np.where(seen, maxima - values.min(axis=1, where=clear, initial=np.inf), 0)
+        counted = clear | (singular[rows] & seen)[:, None]
+        changes = intensity(change[1] - mean[:, None]).max(axis=1, where=counted, initial=0)
+        before.append([maxima, spreads, seen & ~clear.all(axis=1), intensity(mean), changes])
+        after.append([intensity(departure[1]).max(axis=1), *energies])
+        at_nodes.append(fine.flux[:, nodes].copy())
+        clear_nodes.append(clear[:, nodes])
+    flux = np.concatenate(at_nodes)
+    distances = intensity(flux - _averaged(flux, mesh.cells, higher.parts(place)))
+    jumps = 2 * distances.max(axis=1, where=np.concatenate(clear_nodes), initial=0)
+    return np.vstack([np.hstack(before), jumps, np.hstack(after)])
+
+
+def _averaged(flux: Floats, cells: Ints, parts: Ints) -> Floats:
+    """The mean of a flux (cells, nodes, ...) at each node, over the cells of one part there."""
+    places = (
+        cells.astype(np.int64)
+        + (cells.max() + 1) * np.unique(parts, return_inverse=True)[1][:, None]
+    )
+    sums = np.zeros((places.max() + 1, flux[0, 0].size))
+    add_rows(sums, places.ravel(), flux.reshape(places.size, -1))
+    means = sums / np.maximum(np.bincount(places.ravel()), 1)[:, None]
+    return means[places].reshape(flux.shape)
 
 
 def departure_energies(solution: Approximation, cells: Cells) -> Floats:

@@ -11,7 +11,6 @@ from perfora.estimation.singularities.zones import USUAL_EXPONENT, Singularities
 from perfora.estimation.two_level.differences import Cells
 from perfora.geometry.mesh.local_mesh import LocalMesh
 from perfora.geometry.refine.bisection import vertex_sizes
-from perfora.parallel.team import Team
 from perfora.physics.problem.solid import Solid
 from perfora.runtime.arrays import Floats, Mask
 
@@ -48,7 +47,7 @@ def for_energy(solid: Solid, squares: Floats, singular: Mask, gain: float) -> Fl
 
 
 def for_points(
-    team: Team, cells: Cells, sources: Floats, rates: Floats, targets: Targets
+    solid: Solid, cells: Cells, sources: Floats, rates: Floats, targets: Targets
 ) -> Floats:
     """The factors for errors of the flux at some places. Collective.
 
@@ -60,10 +59,12 @@ def for_points(
         sources: the error of the flux that each cell makes in itself.
         rates: the powers of the sizes by which those fall.
     """
+    team = solid.team
     points, errors, allowed = map(np.concatenate, zip(*team.comm.allgather(targets), strict=True))
     if not len(points):
         return np.ones(len(sources))
     distances, nearest = KDTree(points).query(cells.vertices.mean(axis=1))
+    distances /= solid.anisotropy.max()  # Fibres carry it so much farther.
     reach = (cells.sizes / np.maximum(distances + cells.sizes / 2, cells.sizes)) ** points.shape[1]
     excess = sources * reach / allowed[nearest]
     if most := team.reduce(excess.max(initial=0), MPI.MAX):

@@ -7,7 +7,7 @@ import numpy as np
 from mpi4py import MPI
 
 from perfora.estimation.two_level.approximation import Approximation
-from perfora.estimation.two_level.differences import DIVISIONS, Cells, Differences
+from perfora.estimation.two_level.differences import Cells, Differences
 from perfora.geometry.mesh.elements import even_points
 from perfora.runtime.arrays import Floats, Mask
 
@@ -42,8 +42,9 @@ def search(
         highest = team.reduce(maxima.max(initial=0), MPI.MAX)
         return np.flatnonzero(maxima + slack > (1 + _EVEN) * highest)
 
+    order = solution.solid.local_mesh.element.order  # The widest gap between its nodes counts.
     maxima, dense = sampled.maxima.copy(), even_points(d, _DENSE[d])
-    for place, own in cells.groups(contenders(maxima, DIVISIONS), _POINTS_AT_ONCE // len(dense)):
+    for place, own in cells.groups(contenders(maxima, order - 1), _POINTS_AT_ONCE // len(dense)):
         maxima[own] = np.maximum(values(place, own, dense).max(axis=1), maxima[own])
 
     likely = contenders(maxima, _DENSE[d])

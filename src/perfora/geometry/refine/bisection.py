@@ -1,7 +1,7 @@
 """Refines a mesh where it is asked to, by halving edges. Blocks that need nothing stay as they are.
 
-A triangle has its longest edge halved before any other, which keeps cells in shape and makes
-neighbours agree on the faces between them.
+A triangle has its longest edge halved before any that is much shorter, which keeps cells in shape
+(Rivara 1984). Edges are split longest first, which makes neighbours agree on their faces.
 """
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -20,6 +20,7 @@ from perfora.geometry.refine.subdivision import edge_codes, edges_of, subdivided
 from perfora.runtime.arrays import Floats, Ints, Mask
 
 _MOST_LEVELS, _MOST_NEW_NODES = 24, 30_000
+_SHORT = 0.72  # Of a triangle's longest edge. Were it 1, halving would spread far in a graded mesh.
 _LONG = 0.83  # Of the longest edge of a cell.
 
 
@@ -185,6 +186,9 @@ class _Edges:
         triangles = mesh.cells[:, list(combinations(range(d + 1), 3))].reshape(-1, 3)
         self._sides = matches(edge_codes(self._ends), edge_codes(triangles[:, corner_pairs(3)]))
         lengths = np.linalg.norm(np.diff(mesh.points[self._ends], axis=1)[:, 0], axis=1)
+        self._short = lengths[self._sides] < _SHORT * lengths[self._sides].max(
+            axis=1, keepdims=True
+        )
         allowed = self._sizes[self._ends]
         self.marked = (lengths > allowed.min(axis=1)) & np.isfinite(allowed).all(axis=1)
         self._places = matches(mesh.border, self._ends)
@@ -202,8 +206,10 @@ class _Edges:
     def news(self) -> Ints:
         """Mark the longest edges that must go first; give the keys (·, 2) of new border marks."""
         longest = self._sides.min(axis=1)
-        while len(more := longest[self.marked[self._sides].any(axis=1) & ~self.marked[longest]]):
-            self.marked[more] = True
+        while (
+            due := (self.marked[self._sides] & self._short).any(axis=1) & ~self.marked[longest]
+        ).any():
+            self.marked[longest[due]] = True
         new = self.marked & self._untold
         self._untold &= ~new
         return self._block.keys[self._places[new]]
