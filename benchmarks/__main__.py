@@ -7,13 +7,15 @@ from functools import cache
 from pathlib import Path
 
 from benchmarks import problems
+from benchmarks.honesty.calibration import calibration
+from benchmarks.honesty.sections import estimates, honesty
 from benchmarks.lattices import lattice
 from benchmarks.memory import memory
 from benchmarks.questions import conductivity, frequencies, strains
 from benchmarks.reporting import show_peer, show_ratios, show_runs, table, total
 from benchmarks.running import launch, predicted_memory, run_peer, run_perfora
 from benchmarks.scans import scans
-from benchmarks.true_part import honesty, judging, peak, redesign
+from benchmarks.true_part import estimating, peak, redesign
 
 LOADS = 100
 RELAXED = {"basis": "relaxed"}
@@ -194,7 +196,9 @@ def patches():
 ALL = (
     peak,
     honesty,
-    judging,
+    estimates,
+    calibration,
+    estimating,
     redesign,
     sheet,
     loads,

@@ -1,8 +1,5 @@
-"""The sections on the true part: peak stresses, honest errors, and a change of design."""
+"""The sections on the true part: peak stresses, the cost of an estimate, and a change of design."""
 
-from concurrent.futures import ProcessPoolExecutor
-from functools import partial
-from multiprocessing import get_context
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -12,7 +9,6 @@ from benchmarks import problems
 from benchmarks.reporting import table
 from benchmarks.running import holes_of, run_module
 
-PLATES, ACCURACIES = 32, (0.01, 0.002)
 SMALL = problems.pulled_plate([200, 100], {"file": str(Path(__file__).with_name("plate120.txt"))})
 LARGE = problems.pulled_plate(
     [580, 290], {"random": {"count": 1000, "radius": [2, 4.5], "gap": 2.5, "seed": 1}}
@@ -51,33 +47,7 @@ def _peak(result):
     return result["cases"]["default"]["peak"]["von_mises"]
 
 
-def honesty():
-    """The estimates on seeded plates, against much finer solves"""
-    with ProcessPoolExecutor(2, get_context("spawn")) as pool:
-        trials = list(pool.map(partial(_trial, finest=3e-4), range(PLATES)))
-    rows = []
-    for order in trials[0][0]:
-        mesh, peaks = np.transpose([orders[order] for orders, _ in trials])
-        spread = f"{mesh.min():.2f} to {mesh.max():.2f}"
-        rows.append((order, spread, f"{np.median(peaks):.2f}", f"{peaks.max():.2f}"))
-    table(
-        ("Order", "mesh_error over the truth", "The peak's error over its estimate", "At worst"),
-        rows,
-    )
-    rows = []
-    for accuracy in ACCURACIES:
-        claimed = [claims[accuracy] for _, claims in trials if claims[accuracy] is not None]
-        rows.append((accuracy, f"{len(claimed)} of {PLATES}", f"{max(claimed):.2f}"))
-    table(("Accuracy", "Claimed", "The largest true error over it"), rows)
-
-
-def _trial(seed, finest):
-    from benchmarks import plates  # It starts MPI, which the launcher of other sections must not.
-
-    return plates.trial(seed, ACCURACIES, finest)
-
-
-def judging():
+def estimating():
     """The share of a run that goes to the mesh's error and the peak"""
     plate = {key: value for key, value in SMALL.items() if key != "accuracy"}
     cases = {

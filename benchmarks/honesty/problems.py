@@ -1,6 +1,6 @@
 """A random problem for each seed. Every fifth is in 3D.
 
-Each has a feature of size 1 under stresses of about 1, and a box of 2 to 1,000 times that size.
+Each has a feature of size 1 under stresses of about 1, and a box of 2 to 10,000 times that size.
 """
 
 from dataclasses import dataclass, field, replace

@@ -56,11 +56,24 @@ def trial(seed, **changes):
     return Trial(seed, family, keys["accuracy"], *outcome)
 
 
+def trial_without_accuracy(seed):
+    """The holes of a box at each order, with about twenty-four nodes round the narrowest."""
+    geometry = problem(seed)[1].case["geometry"]
+    if not geometry.get("holes"):
+        return []
+    width = min(min(hole.get("ellipse", {}).get("radii", [1])) for hole in geometry["holes"])
+    sizes = {"mesh_size": min(geometry["box"]) / 6, "hole_mesh_size": max(width, 0.2) / 4}
+    meshes = (
+        {key: order * size for key, size in sizes.items()} | {"order": order} for order in (1, 2, 3)
+    )
+    return [trial(seed, accuracy=None, probes={}, geometry=geometry | own) for own in meshes]
+
+
 def _of_loads(found, exact):
     errors = {"energy": (abs(found.strain_energy / exact.energy - 1), found.accuracy)}
     if found.peak:
         errors["peak"] = abs(found.peak.von_mises / exact.peak - 1), found.peak.error
-    if exact.probe:
+    if found.probes:
         (displacement, stress), there = exact.probe, found.probes["P"]
         length = max(np.linalg.norm(displacement), found.max_displacement / 10)
         misses = [np.linalg.norm(there["displacement"] - displacement) / length]

@@ -16,7 +16,7 @@ from perfora.runtime.arrays import Floats, Mask
 
 _OVERSHOOT = 0.85  # Halving an edge does more than a factor near 1 asks for.
 # The most by which cells shrink in one round, by dimension: in general, and at a singular point.
-_LEAST = {2: (0.2, 1 / 128), 3: (0.45, 0.2)}
+_LEAST = {2: (0.3, 1 / 128), 3: (0.45, 0.2)}
 
 
 class Targets(NamedTuple):
@@ -52,8 +52,9 @@ def for_points(
     """The factors for errors of the flux at some places. Collective.
 
     The error that a cell makes reaches a point as the gradient of Green's function does, by the
-    power -d of the distance, as in the weighted estimates of Schatz (1998). The cells that reach a
-    target most are refined, and by at least as much as the worst target needs.
+    power -d of the distance, and by at least two powers less since it has no low moments. These are
+    the weighted estimates of Schatz (1998). The cells that reach a target most are refined, and by
+    at least as much as the worst target needs.
 
     Args:
         sources: the error of the flux that each cell makes in itself.
@@ -65,7 +66,8 @@ def for_points(
         return np.ones(len(sources))
     distances, nearest = KDTree(points).query(cells.vertices.mean(axis=1))
     distances /= solid.anisotropy.max()  # Fibres carry it so much farther.
-    reach = (cells.sizes / np.maximum(distances + cells.sizes / 2, cells.sizes)) ** points.shape[1]
+    nearness = cells.sizes / np.maximum(distances + cells.sizes / 2, cells.sizes)
+    reach = nearness ** (points.shape[1] + 2)
     excess = sources * reach / allowed[nearest]
     if most := team.reduce(excess.max(initial=0), MPI.MAX):
         excess *= max((errors / allowed).max() / most, 1)
