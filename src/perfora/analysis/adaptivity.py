@@ -6,9 +6,12 @@ from dataclasses import replace
 import numpy as np
 from mpi4py import MPI
 
+from perfora.analysis.accuracy.energies import bounded_effective, bounded_vibration
+from perfora.analysis.accuracy.load_cases import bounded_load_cases
+from perfora.analysis.accuracy.temperature import bounded_conduction
+from perfora.analysis.accuracy.two_orders import Bounded, Trails, TwoOrders
 from perfora.analysis.questions import answer
-from perfora.analysis.records import Solution
-from perfora.analysis.two_orders import Bounded, Trails, TwoOrders
+from perfora.analysis.records import Answers, Solution
 from perfora.case import Case
 from perfora.case.keyed import keyed_loads
 from perfora.estimation.two_level.differences import Cells
@@ -102,11 +105,25 @@ def _at_two_orders(
     fine = answer(higher.offline.timed(coarse.stopwatch), plain)
     with fine.stopwatch.stage("mesh_error"):
         orders = TwoOrders(case, coarse, fine)
-        bounded = orders.bounded(trails)
+        bounded = _bounded(orders, trails)
     if not case.output.fields:
         coarse = replace(coarse, fields={}, temperatures={})
     solution = replace(coarse, case=case, offline=offline, stopwatch=fine.stopwatch)
     return solution.joined(bounded.answers), bounded, orders.cells
+
+
+def _bounded(orders: TwoOrders, trails: Trails) -> Bounded:
+    """All that the case asks."""
+    case, found = orders.case, Bounded(Answers(notices=orders.notices))
+    if case.conduction:
+        found = found.joined(bounded_conduction(orders))
+    if case.load_cases:
+        found = found.joined(bounded_load_cases(orders, trails))
+    if case.vibration:
+        found = found.joined(bounded_vibration(orders))
+    if case.effective:
+        found = found.joined(bounded_effective(orders))
+    return found
 
 
 def _tolerance(offline: Offline, case: Case) -> float:

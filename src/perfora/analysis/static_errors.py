@@ -61,7 +61,7 @@ def mesh_errors(offline: Offline, case: Case, found: LinearSolution) -> MeshErro
     share = square + np.where(misfit > 0, misfit, (misfit / 2) ** 2)
     # A mesh is too stiff. So it has too little energy under forces, and else too much.
     lifted = bool(solid.team.reduce(sum(int(lift.any()) for lift in solid.lifts)))
-    driven = lifted | (loads.thermal_loads.heated if loads.thermal_loads else False)
+    driven = lifted | (~loads.forced if loads.thermal_loads else False)
     true = np.where(driven, np.maximum(1 - share, _LEAST_TRUE), 1 + share)
     true[scales.energy > found.energies] = 1  # The floor stands for it.
     in_norm = np.sqrt(share / true + misplaced)

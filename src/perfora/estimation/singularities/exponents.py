@@ -7,6 +7,7 @@ unbounded if one has a real part between 0 and 1.
 import numpy as np
 from numpy.polynomial import legendre
 
+from perfora.estimation.singularities.wedges import unit
 from perfora.runtime.arrays import Floats, Mask
 
 _DEGREE = 8
@@ -26,11 +27,16 @@ def stress_powers(
     # Measured from the side that is held more, which is the likelier to be exactly flat.
     order = np.arange(len(held))[:, None], np.argsort(-held.sum(axis=2), axis=1, kind="stable")
     away, normal, held = away[order], normal[order], held[order]
-    shapes = np.column_stack([away[:, 0], normal[:, 0], angles]).round(2) + 0.0
-    traits = np.hstack([shapes, held[:, 0], held[:, 1], tensors.reshape(len(held), -1)])
+    # Wedges that are all but alike are solved once, as rounded, whichever of them a rank has.
+    along, inward = away[:, 0].round(2) + 0.0, 0.0 - normal[:, 0].round(2)
+    degrees, laws = np.degrees(angles).round(), tensors.reshape(len(held), -1)
+    traits = np.column_stack([along, inward, degrees, held[:, 0], held[:, 1], laws])
     _, firsts, alike = np.unique(traits, axis=0, return_index=True, return_inverse=True)
+    inward = unit(inward)
+    along = unit(along - np.vecdot(along, inward)[:, None] * inward)
     lowest = [
-        lowest_exponent(tensors[i], away[i, 0], -normal[i, 0], angles[i], held[i]) for i in firsts
+        lowest_exponent(tensors[i], along[i], inward[i], np.radians(max(degrees[i], 1)), held[i])
+        for i in firsts
     ]
     return np.subtract(lowest, 1)[alike.ravel()]
 

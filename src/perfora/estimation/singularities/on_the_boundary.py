@@ -14,7 +14,7 @@ from perfora.estimation.singularities import zones
 from perfora.estimation.singularities.exponents import stress_powers
 from perfora.estimation.singularities.law import tensors_of
 from perfora.estimation.singularities.logarithms import contradictions
-from perfora.estimation.singularities.slow_corners import SLOW
+from perfora.estimation.singularities.slow_corners import INDEFINITE, SLOW
 from perfora.estimation.singularities.wedges import KINK, Table, firsts
 from perfora.estimation.singularities.zones import CRACK, MIXED_CRACK, Ridges
 from perfora.physics.problem.solid import Solid
@@ -106,6 +106,7 @@ def on_the_boundary(
         Ridges.of(hinges, zones.CORNER, 0, np.tile(every, (len(hinges), 1))),
         Ridges.of(ends, zones.CORNER, exponents, np.outer(corner, every)),
         Ridges.of(ends, zones.SUPPORT, exponents, np.outer(torn | sharp, every)),
+        Ridges.of(ends, zones.STEP, 1, np.outer(powers < INDEFINITE, every)),
         *_under_loads(table, wedges, solid, ~(sharp | torn), usual),
     ]
 
@@ -113,7 +114,7 @@ def on_the_boundary(
         d = ends.shape[2]
         return np.column_stack([ends[rows].reshape(-1, d), np.repeat(values[rows], d - 1)])
 
-    slow, kinked = (powers > 0) & (powers < SLOW), ~sharp & (angle > np.pi + KINK)
+    slow, kinked = (powers >= INDEFINITE) & (powers < SLOW), ~sharp & (angle > np.pi + KINK)
     return found, at_vertices(slow, powers), at_vertices(kinked, angle - np.pi)
 
 

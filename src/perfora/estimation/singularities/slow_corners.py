@@ -12,8 +12,9 @@ from scipy.spatial import KDTree
 
 from perfora.runtime.arrays import Floats
 
-SLOW = 0.7
-"""The power below which a corner counts as slow."""
+SLOW, INDEFINITE = 0.7, 0.15
+"""The power below which a corner counts as slow. Below the second, a thousandth of the distance
+still leaves a third of the way to the limit, so the stress has no definite value there."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -261,7 +261,11 @@ def _by_ridge(team: Team, tables: Iterable[Table]) -> Table | None:
         own = _joined(list(tables))
     outgoing = {r: _rows(own, own["name"] % team.size == r) for r in range(team.size) if own}
     table = _joined(list(team.exchange(outgoing).values()))
-    return _rows(table, np.argsort(table["name"])) if table and len(table["name"]) else None
+    if not (table and len(table["name"])):
+        return None
+    # The two sides of a ridge come in the same order on any number of ranks.
+    ties = table["inner"].T if "inner" in table else ()
+    return _rows(table, np.lexsort([*ties, table["name"]]))
 
 
 def _joined(tables: list[Table]) -> Table:

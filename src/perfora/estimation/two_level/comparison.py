@@ -29,7 +29,6 @@ FLOOR = 0.1
 """A value counts against at least this share of the largest of its kind."""
 
 _DIVISIONS = 5  # Of an edge, for the points at which two solutions are compared.
-_OWN = 4  # A cell is taken to make a change of up to so many times its departure by itself.
 _KINKED = (
     "the boundary turns there by a few degrees: too little for a corner, and too much for a smooth "
     "curve. Draw a curve as an arc or a spline, not as short lines."
@@ -133,11 +132,12 @@ class Comparison:
             [(found.drifts + found.changes)[own].sum(), cells.sizes[own].sum()]
         )
         record = PeakRecord(best.at.tolist(), best.value, change, size, self._order)
-        local = np.maximum(self._margins * found.changes, found.jumps)
-        curable = self._margin * found.drifts + local + self._misfits(maxima)
-        curable[own] = np.maximum(curable[own], min(record.still_to_rise(trail), scale))
+        drifts = self._margin * found.drifts
+        local = np.maximum(self._margins * found.changes, found.jumps) + self._misfits(maxima)
+        to_rise = min(record.still_to_rise(trail), scale)
+        local[own] = np.maximum(local[own], to_rise - drifts[own])
         angles = case.singularities.kinks.at_corners(cells.vertices, cells.sizes).max(axis=1)
-        errors = np.where(maxima > 0, curable + angles * maxima + self._unsolved, 0)
+        errors = np.where(maxima > 0, local + drifts + angles * maxima + self._unsolved, 0)
 
         figures = maxima + errors, maxima - errors, errors[own], angles[own]
         highest, lowest, there, kink = team.reduce([f.max(initial=0) for f in figures], MPI.MAX)
@@ -152,8 +152,8 @@ class Comparison:
         # A rival need only be shown to be lower than the peak, which may yet fall a little.
         gaps = (max(lowest, best.value - 0.1 * scale) + best.value) / 2 - maxima
         allowed = np.maximum(0.7 * gaps, 0) + AIM * self._accuracy * scale
-        rivals = np.flatnonzero((curable > allowed) & (maxima > 0))
-        factors = self._for_points(rivals, curable[rivals], allowed[rivals])
+        rivals = np.flatnonzero((local + drifts > allowed) & (maxima > 0))
+        factors = self._for_points(Targets(rivals, local[rivals], drifts[rivals], allowed[rivals]))
         return peak, Estimate(error, factors), record
 
     def probe(self, probe: Probe, scale: float, flux: float, least: float) -> Estimate:
@@ -166,7 +166,7 @@ class Comparison:
             flux, least: the intensity at the probe, and as in `peak`.
         """
         case, cells, team = self._case, self._cells, self._team
-        own, found = cells.rows[:0], np.zeros(3)
+        own, found = cells.rows[:0], np.zeros(4)
         if probe.cell:
             given = (
                 probe.cell[0],
@@ -178,33 +178,29 @@ class Comparison:
             changes = case.higher.samples(*given).flux - case.lower.samples(*given).flux
             found[0] = self._margin * np.linalg.norm(shifts, axis=2).max()
             mean = changes.mean(axis=1)
-            found[1] = self._margin * np.abs(mean).max() + self._misfits(flux)[own[0]]
             local = self._margins[own[0]] * np.abs(changes - mean).max()
-            found[1] += max(local, self._found.jumps[own[0]])
-            found[2] = self._unsolved[own[0]]
-        shift, change, unsolved = team.reduce(found)
+            found[1] = max(local, self._found.jumps[own[0]]) + self._misfits(flux)[own[0]]
+            found[2:] = self._margin * np.abs(mean).max(), self._unsolved[own[0]]
+        shift, *errors = team.reduce(found)
         highest = float(team.reduce(self._found.maxima.max(initial=least), MPI.MAX))
         against = max(flux, FLOOR * highest) or np.inf
         # In the zone of a singular point the flux depends on the mesh, which a warning says.
-        of_flux = (change + unsolved) / against if case.is_clear(probe.point) else 0.0
+        of_flux = sum(errors) / against if case.is_clear(probe.point) else 0.0
         of_field, factors = shift / (scale or np.inf), []
         if self._bounded:
             factors.append(self._for_energy(of_field))
         if of_flux > NEAR * self._accuracy:
-            errors, allowed = np.full((len(own), 2), [change, AIM * self._accuracy * against]).T
-            factors.append(self._for_points(own, errors, allowed))
+            figures = np.full((len(own), 3), [*errors[:2], AIM * self._accuracy * against])
+            factors.append(self._for_points(Targets(own, *figures.T)))
         return Estimate(of_the_truth(max(of_field, of_flux)), smallest(factors))
 
     def _misfits(self, flux: Floats | float) -> Floats:
         """A wave in a boundary changes the stress by 4π its height over its length (Gao 1991)."""
         return tau * self._cells.shortfalls * flux
 
-    def _for_points(self, rows: np.ndarray, errors: Floats, allowed: Floats) -> Floats:
-        """The factors for the errors of the flux in some cells."""
-        sources = self._margins * self._found.departures + self._misfits(self._found.maxima)
-        sources[rows] = np.minimum(errors, _OWN * sources[rows])
-        targets = Targets(self._cells.vertices[rows].mean(axis=1), errors, allowed)
-        return for_points(self._case.lower.solid, self._cells, sources, self._rates, targets)
+    def _for_points(self, targets: Targets) -> Floats:
+        solid = self._case.lower.solid
+        return for_points(solid, self._cells, targets, self._rates, self._squares, self._singular)
 
     def _for_energy(self, share: float) -> Floats | None:
         """The factors for an error that falls as that of the energy does."""

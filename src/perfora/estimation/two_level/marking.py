@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from mpi4py import MPI
 from scipy.spatial import KDTree
 
 from perfora.estimation.singularities.zones import USUAL_EXPONENT, Singularities
@@ -12,18 +11,25 @@ from perfora.estimation.two_level.differences import Cells
 from perfora.geometry.mesh.local_mesh import LocalMesh
 from perfora.geometry.refine.bisection import vertex_sizes
 from perfora.physics.problem.solid import Solid
-from perfora.runtime.arrays import Floats, Mask
+from perfora.runtime.arrays import Floats, Ints, Mask
 
 _OVERSHOOT = 0.85  # Halving an edge does more than a factor near 1 asks for.
+_LEAST_GAIN = 0.05  # While errors are large, it is not yet clear where the pollution comes from.
 # The most by which cells shrink in one round, by dimension: in general, and at a singular point.
 _LEAST = {2: (0.3, 1 / 128), 3: (0.45, 0.2)}
 
 
 class Targets(NamedTuple):
-    """The places on a rank whose errors are too large: those errors, and what each may keep."""
+    """The cells of a rank in which the error of the flux is too large.
 
-    points: Floats
-    errors: Floats
+    Attributes:
+        local, drifts: the parts of that error that are made there, and that come from elsewhere.
+        allowed: what each may keep of the two together.
+    """
+
+    rows: Ints
+    local: Floats
+    drifts: Floats
     allowed: Floats
 
 
@@ -47,31 +53,31 @@ def for_energy(solid: Solid, squares: Floats, singular: Mask, gain: float) -> Fl
 
 
 def for_points(
-    solid: Solid, cells: Cells, sources: Floats, rates: Floats, targets: Targets
+    solid: Solid, cells: Cells, targets: Targets, rates: Floats, squares: Floats, singular: Mask
 ) -> Floats:
-    """The factors for errors of the flux at some places. Collective.
+    """The factors for the errors of the flux in some cells. Collective.
 
-    The error that a cell makes reaches a point as the gradient of Green's function does, by the
-    power -d of the distance, and by at least two powers less since it has no low moments. These are
-    the weighted estimates of Schatz (1998). The cells that reach a target most are refined, and by
-    at least as much as the worst target needs.
+    A cell lowers its own error by shrinking. Its drift is pollution, which falls as the energy of
+    the error round it does, with less weight on cells that are farther away (Wahlbin 1991).
 
     Args:
-        sources: the error of the flux that each cell makes in itself.
-        rates: the powers of the sizes by which those fall.
+        rates: the powers of the sizes by which the cells' own errors fall.
+        squares, singular: as in `for_energy`.
     """
-    team = solid.team
-    points, errors, allowed = map(np.concatenate, zip(*team.comm.allgather(targets), strict=True))
+    rows, local, drifts, allowed = targets
+    kept = np.minimum(drifts, np.maximum(allowed / 2, allowed - local))
+    factors = np.ones(len(rates))
+    factors[rows] = np.maximum(local / np.maximum(allowed - kept, allowed / 2), 1) ** (
+        -1 / rates[rows]
+    )
+    polluted, centres = drifts > kept, cells.vertices.mean(axis=1)
+    found = solid.team.comm.allgather((centres[rows[polluted]], kept[polluted] / drifts[polluted]))
+    points, gains = map(np.concatenate, zip(*found, strict=True))
     if not len(points):
-        return np.ones(len(sources))
-    distances, nearest = KDTree(points).query(cells.vertices.mean(axis=1))
-    distances /= solid.anisotropy.max()  # Fibres carry it so much farther.
-    nearness = cells.sizes / np.maximum(distances + cells.sizes / 2, cells.sizes)
-    reach = nearness ** (points.shape[1] + 2)
-    excess = sources * reach / allowed[nearest]
-    if most := team.reduce(excess.max(initial=0), MPI.MAX):
-        excess *= max((errors / allowed).max() / most, 1)
-    return np.maximum(excess, 1) ** (-1 / rates)
+        return factors
+    weights = 1 / (KDTree(points).query(centres)[0] + cells.sizes)
+    gain = max(gains.min(), _LEAST_GAIN)
+    return np.minimum(factors, for_energy(solid, weights * squares, singular, gain))
 
 
 def edge_lengths(

@@ -38,10 +38,10 @@ def smoothed(local_mesh: LocalMesh, surface: LevelSet, periodic: bool) -> LocalM
     freedoms = freedoms_of(local_mesh, fans, partial(_in_poor_cells, surface), periodic, quantum)
     starts = [b.mesh.points + corner for b, corner in zip(blocks, local_mesh.corners, strict=True)]
     lying = [lying_nodes(b.mesh, surface.values(at)) for b, at in zip(blocks, starts, strict=True)]
-    lying = agreed(local_mesh, [own[:, None].astype(np.int64) for own in lying])
+    in_it = agreed(local_mesh, [own[:, None].astype(np.int64) for own in lying])
     parts = [
-        _Nodes(block.mesh, *own, surface)
-        for block, *own in zip(blocks, starts, freedoms, lying, strict=True)
+        _Nodes(block.mesh, start, freedom, marks, surface)
+        for block, start, freedom, marks in zip(blocks, starts, freedoms, in_it, strict=True)
     ]
     if not local_mesh.team.reduce(sum(len(own.cells) for own in parts)):
         return local_mesh
@@ -49,12 +49,12 @@ def smoothed(local_mesh: LocalMesh, surface: LevelSet, periodic: bool) -> LocalM
         found = [own.pulls() for own in parts]
         sums = agreed(local_mesh, [own for own, _ in found], np.add)
         steepest = agreed(local_mesh, [own for _, own in found])
-        steps = [own.steps(*given) for own, *given in zip(parts, sums, steepest, strict=True)]
+        steps = list(map(_Nodes.steps, parts, sums, steepest))
         whole = [np.rint(step / quantum).astype(np.int64) for step in steps]
         for own, step in zip(parts, agreed(local_mesh, whole), strict=True):
             own.ways += quantum * step
-    blocks = tuple(moved(block, own.ways) for block, own in zip(blocks, parts, strict=True))
-    return LocalMesh(local_mesh.team, local_mesh.grid, local_mesh.owners, list(blocks))
+    shifted = [moved(block, own.ways) for block, own in zip(blocks, parts, strict=True)]
+    return LocalMesh(local_mesh.team, local_mesh.grid, local_mesh.owners, shifted)
 
 
 class _Nodes:
