@@ -3,7 +3,7 @@
 Where the solution is smooth, one more order leaves at most a third of a cell's own error, so half
 the change bounds what is left: the saturation assumption. At a point where the solution goes as a
 power of the distance, order p acts as cells that are smaller by p² (Babuška and Suri 1987), and
-leaves more.
+leaves more. Low orders do no better than (p + 1)², which is what we count on.
 """
 
 import numpy as np
@@ -21,7 +21,7 @@ def margin[Power: (float, Floats)](order: int, power: Power) -> Power:
         power: that of the size of the cells by which the error falls. An energy's, and with it the
             pollution's, is twice the exponent of the solution.
     """
-    left = (1 - 1 / order) ** (2 * power)
+    left = (order / (order + 1)) ** (2 * power)
     return np.maximum(left / (1 - left), 1)
 
 
