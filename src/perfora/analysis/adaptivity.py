@@ -30,7 +30,7 @@ from perfora.planning.defaults import HIGHEST_ORDER
 from perfora.planning.memory import available_memory, memory_needed
 from perfora.planning.plan import Plan
 
-_MOST_ROUNDS, _PATIENCE = 20, 4  # Rounds in all, and without a gain.
+_MOST_ROUNDS, _PATIENCE = 20, {2: 7, 3: 4}  # Rounds in all; and by dimension, without a gain.
 _ASKED = "loads", "cases", "conduction", "vibration", "effective"
 _BOTH_MESHES = 1.25  # The memory while a basis is replaced, over that of the new one.
 _OF_THE_ACCURACY = 0.1  # What the solver may leave of it, in any one cell.
@@ -191,8 +191,9 @@ def _improved(solution: Solution, bounded: Bounded, cells: Cells, errors: list[f
             f"order {order} is the highest. This mesh cannot be made again: refine it in its own "
             "mesher, with quadratic cells where it is curved, or give its script or CAD file."
         )
-    before = min(errors[:-_PATIENCE], default=np.inf)
-    if len(errors) == _MOST_ROUNDS or min(errors[-_PATIENCE:]) > 0.9 * before:
+    patience = _PATIENCE[local_mesh.grid.dimension]
+    before = min(errors[:-patience], default=np.inf)
+    if len(errors) == _MOST_ROUNDS or min(errors[-patience:]) > 0.9 * before:
         raise _Stop("it has stopped falling. Look for a sharp corner or a step in a load there.")
 
     with offline.job.stopwatch.stage("mesh"):

@@ -125,16 +125,19 @@ def _sides(mesh: BlockMesh) -> Table:
     ends = np.array(list(combinations(range(d), d - 1)))
     at = np.eye(d)[ends].mean(axis=1)[:, 1:]
     normals = -mesh.inward_normals(np.arange(len(mesh.facets)), at)
-    if mesh.exact_boundary is not None:
-        rows, points = true_facets(mesh)
-        nodes = np.arange(points.size // d).reshape(points.shape[:2])
-        true = mesh.exact_boundary.element.normals(points.reshape(-1, d), nodes, at)
-        normals[rows] = true * np.sign(np.sum(true * normals[rows], axis=2, keepdims=True))
-    normals = unit(normals).reshape(-1, d)
     corners = mesh.facets[:, :d]
     ridges = corners[:, ends].reshape(-1, d - 1)
     inner = np.repeat(mesh.points[corners].mean(axis=1), d, axis=0) - mesh.points[ridges].mean(1)
-    away = inner.copy()
+    away = inner.reshape(-1, d, d).copy()
+    if mesh.exact_boundary is not None:
+        # One facet may turn by more than a right angle, so only its middle tells which way is out.
+        (rows, points), element = true_facets(mesh), mesh.exact_boundary.element
+        nodes = np.arange(points.size // d).reshape(points.shape[:2])
+        true = element.normals(points.reshape(-1, d), nodes, np.vstack([at, element.centre]))
+        outward = -mesh.linear.inward_normals(rows, element.centre)
+        normals[rows] = true[:, :-1] * np.sign(np.vecdot(true[:, -1:], outward))[:, :, None]
+        away[rows] = np.einsum("qnr,qr->qn", element.slopes(at), element.centre - at) @ points
+    normals, away = unit(normals).reshape(-1, d), away.reshape(-1, d)
     for direction in (normals, *unit(np.diff(mesh.points[ridges], axis=1)).swapaxes(0, 1)):
         away -= np.sum(away * direction, axis=1, keepdims=True) * direction
 

@@ -31,7 +31,8 @@ FLOOR = 0.1
 _DIVISIONS = 5  # Of an edge, for the points at which two solutions are compared.
 _KINKED = (
     "the boundary turns there by a few degrees: too little for a corner, and too much for a smooth "
-    "curve. Draw a curve as an arc or a spline, not as short lines."
+    "curve. Draw a curve as an arc or a spline, not as short lines. If it is a sharp bend of one, "
+    "lower geometry.mesh_size."
 )
 
 

@@ -105,7 +105,9 @@ def mesh_model(
         _compare_measures(part, dimension, notify)
     listing = _saved(dimension)
     if listing.dimension == dimension:
-        listing = replace(listing, exact_boundary=model_boundary(listing))
+        listing = replace(
+            listing, exact_boundary=model_boundary(listing, (geometry.order or 1) > 1)
+        )
     return _with_names(listing, part) if part else listing
 
 

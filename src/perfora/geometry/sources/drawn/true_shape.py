@@ -5,11 +5,11 @@ from scipy.spatial import KDTree
 
 from perfora.geometry.formats.listing import Listing
 from perfora.geometry.mesh.exact_boundary import ExactBoundary, boundary_element
+from perfora.geometry.sources.drawn.sharp_bends import round_sharp_bends
 from perfora.geometry.sources.gmsh_session import gmsh
 from perfora.runtime.arrays import Floats
 
-# By dimension. Gmsh's facets turn so little that quartic ones follow a surface closely enough.
-_ORDERS = {2: 6, 3: 4}
+_FOR_FLAT_CELLS = 4  # An order that is quicker in 3D, and tells enough of how those miss the shape.
 _FLAT_TYPES = {"Line", "Plane"}
 _FLAT = 1e-9  # Of a facet's size.
 _PLAIN_NODES = "Mesh.SecondOrderLinear", "Mesh.SecondOrderIncomplete", "Mesh.HighOrderOptimize"
@@ -21,8 +21,12 @@ _PARTS = {
 }
 
 
-def model_boundary(listing: Listing) -> ExactBoundary:
-    """For the listing of the current model's mesh, which this destroys."""
+def model_boundary(listing: Listing, curved: bool) -> ExactBoundary:
+    """For the listing of the current model's mesh, which this destroys.
+
+    Args:
+        curved: whether its cells will be.
+    """
     mesh, d = gmsh.model.mesh, listing.dimension
     sides = gmsh.model.getEntities(d - 1)
     flat = [side for side in sides if gmsh.model.getType(*side) in _FLAT_TYPES]
@@ -32,15 +36,17 @@ def model_boundary(listing: Listing) -> ExactBoundary:
         mesh.clear(entities)
     for option in _PLAIN_NODES:
         gmsh.option.setNumber(option, 0)
-    mesh.setOrder(_ORDERS[d])
+    mesh.setOrder(boundary_element(d).order if curved or d == 2 else _FOR_FLAT_CELLS)
 
     tags, coordinates, _ = mesh.getNodes(returnParametricCoord=False)
     nodes = np.zeros((int(tags.max(initial=0)) + 1, 3))
-    nodes[tags] = coordinates.reshape(-1, 3) * gmsh.option.getNumber("Mesh.ScalingFactor")
+    nodes[tags] = coordinates.reshape(-1, 3)
     patches = [np.zeros((0, len(boundary_element(d).nodes), 3))]
-    for kind, _, numbers in zip(*mesh.getElements(d - 1), strict=True):
-        patches += _patches(kind, nodes[numbers], d)
-    points = np.concatenate(patches)
+    for side in sides:
+        for kind, _, numbers in zip(*mesh.getElements(*side), strict=True):
+            found = _patches(kind, nodes[numbers], d)
+            patches += [round_sharp_bends(side[1], *found)] if d == 2 else found
+    points = np.concatenate(patches) * gmsh.option.getNumber("Mesh.ScalingFactor")
     sizes = np.ptp(points, axis=1).max(axis=1)
     bows = np.abs(points - boundary_element(d).barycentric @ points[:, :d]).max(axis=(1, 2))
     # Only what the physical groups hold is in the listing.
