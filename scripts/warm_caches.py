@@ -19,3 +19,5 @@ for dimension in map(int, sys.argv[1:]):
             "multiscale": {"blocks": [4, 3, 2][:dimension], "basis": basis},
         }
         perfora.solve(perfora.case_from(case))
+    if dimension == 2:  # An accuracy also needs the kernels of one order more.
+        perfora.solve(perfora.case_from(case | {"accuracy": 0.05, "online": {}}))

@@ -26,4 +26,4 @@ class Calibration:
     singular: float
 
 
-FITTED = Calibration(unswept=0.15, seam=0.6, fibres=0.25, peak={2: 0.5, 3: 1.0}, singular=0.7)
+FITTED = Calibration(unswept=0.22, seam=0.19, fibres=0.19, peak={2: 0.7, 3: 0.7}, singular=0.25)
