@@ -51,7 +51,8 @@ def test_nafems_le10():
     assert "point support" in found.singular_causes
 
 
-@pytest.mark.parametrize("seed", [3, *(pytest.param(n, marks=pytest.mark.slow) for n in (5, 22))])
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [3, 5, 22])
 def test_seeded_plates_against_much_finer_solves(seed):
     orders, claims = plates.trial(seed, [0.01], finest=1e-3)
     assert all(0.7 < mesh < 1.4 and peak < 1.2 for mesh, peak in orders.values())

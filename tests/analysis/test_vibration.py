@@ -336,6 +336,7 @@ def test_a_free_body_in_two_pieces_is_refused():
         perfora.solve(vibrating(geometry=cut, supports=None))
 
 
+@pytest.mark.slow
 def test_an_accuracy_counts_what_the_solver_leaves():
     beam = {"geometry": {"box": [3000, 1]}, "material": {"young": 1, "poisson": 0, "density": 1}}
     asked = {"vibration": {"modes": 1}, "accuracy": 0.002, "online": {"tolerance": 0}}

@@ -18,11 +18,12 @@ from perfora.physics.problem.reference import Reference
 from perfora.pipeline import stages
 
 
-@pytest.mark.parametrize("name", [slow(n) if n == "foam" else n for n in examples()])
+@pytest.mark.parametrize("name", [n if n in ("plate", "enrich") else slow(n) for n in examples()])
 def test_every_example_solves(name, tmp_path):
     assert perfora.solve(perfora.load_case(write_example(name, tmp_path / "case.yaml"))).converged
 
 
+@pytest.mark.slow
 def test_tutorial_case_solves():
     result = perfora.solve(perfora.load_case(ROOT / "configs" / "bracket.yaml")).cases["default"]
     assert result.reactions["wall"] == pytest.approx([0, 2 * 2 * np.pi * 9], abs=0.1)

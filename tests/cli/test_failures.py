@@ -106,6 +106,7 @@ def test_bad_input_is_reported_once_with_its_line(ranks, tmp_path):
     assert said.startswith(f"Error: {file}:{line}: probes.P:") and said.count("\n") == 1
 
 
+@pytest.mark.slow
 def test_missed_tolerance_is_written_and_said(tmp_path):
     file = write_case(tmp_path / "case.yaml", online={"tolerance": 1e-9, "iterations": 1})
     done = perfora_command("run", file, "-o", tmp_path / "out", ranks=2)

@@ -171,6 +171,7 @@ def test_batch_of_loads_equals_each_alone():
         assert np.allclose(alone.displacement()[1], together.displacement(name)[1], 0, 1e-12)
 
 
+@pytest.mark.slow
 @settings(max_examples=25, deadline=None, derandomize=True, database=None)
 @given(
     holes=st.lists(

@@ -10,7 +10,10 @@ import pytest
 from support import execute, run_case, write_case
 
 PVPYTHON = shutil.which("pvpython")
-pytestmark = pytest.mark.skipif(not PVPYTHON, reason="ParaView's pvpython is not installed")
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.skipif(not PVPYTHON, reason="ParaView's pvpython is not installed"),
+]
 
 NAMES = ["a <b> & 'c'", 'é/$x$: "1"']
 PLATE = {

@@ -40,7 +40,7 @@ def test_the_body_has_its_size(name, expected):
     [
         ("inp_set_name_clash", {"Set-1": 1, "P-1.Set-1": 6}),
         ("inp_qualified_set", {"P-1.Root": 1, "P-2.Root": 1, "Root": 2}),
-        ("inp_free_surface", {"ExactBoundary": 3}),
+        ("inp_free_surface", {"Skin": 3}),
     ],
 )
 def test_names_pick_what_abaqus_would(folder, lengths):

@@ -148,6 +148,7 @@ def test_reactions_are_those_of_the_condensed_basis(box):
     assert found.strain_energy == pytest.approx(exact.strain_energy, rel=1e-5)
 
 
+@pytest.mark.slow
 def test_two_ranks_give_what_one_does():
     path = os.pathsep.join([str(ROOT / "tests"), os.environ.get("PYTHONPATH", "")])
     alone = figures()

@@ -1,6 +1,7 @@
 # A regular sheet with three missing holes, under two load cases that share one basis.
 #
-# Equal blocks are meshed and solved once, so the sheet can be made far larger at little cost.
+# Equal blocks are meshed and solved once, so with a mesh_size in the place of the accuracy, the
+# sheet can be made far larger at little cost.
 
 geometry:
   box: [0.3, 0.3]                  # metres

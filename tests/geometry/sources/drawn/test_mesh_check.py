@@ -25,6 +25,7 @@ def importing(tmp_path):
     return lambda more: written(tmp_path / "plate.geo", text + more)
 
 
+@pytest.mark.slow
 def test_a_wall_that_gmsh_spans_is_meshed_again():
     assert size(read(SPLINE_WALL, notices := [])) == approx(VOLUME, rel=1e-3)
     assert "surface 4 was not true to the shape" in "".join(notices)

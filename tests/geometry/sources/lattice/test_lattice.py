@@ -94,7 +94,7 @@ def test_crumbs_are_dropped_and_nothing_else_is_warned_of():
     result = pulled(
         keys_of("gyroid", [1, 1, 1]),
         supports=[{"at": "left", "displacement": [0] * 3}],
-        loads=[{"body": [0, 1, 0]}],
+        loads=[{"body": [0, 1e-4, 0]}],  # Small enough for linear theory.
     )
     assert result["volume"] == pytest.approx(0.3, rel=0.02)
     (notice,) = result["notices"]
