@@ -77,8 +77,7 @@ def trial(seed, accuracies, finest):
     for order, size in MESHES.items():
         found = solved(seed, {"order": order, "mesh_size": size})
         energy, peak, _ = misses(found, exact)
-        truth = np.sqrt(energy + exact.mesh_error**2)
-        orders[order] = found.mesh_error / truth, peak / found.peak.error
+        orders[order] = found.mesh_error / np.sqrt(energy), peak / found.peak.error
     for accuracy in accuracies:
         found = solved(seed, accuracy=accuracy)
         claims[accuracy] = max(misses(found, exact)) / accuracy if found.converged else None
