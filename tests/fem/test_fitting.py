@@ -147,9 +147,9 @@ def test_without_accuracy_a_staircase_is_told_and_counted(tmp_path):
     file = write_case(tmp_path / "bar.yaml", **bar, material=two_materials("x > 0.37"))
     done = perfora_command("run", file, "-o", tmp_path / "out")
     assert "'x > 0.37' ends inside cells" in done.stdout + done.stderr
-    assert not perfora.solve(make_case(**bar, material=two_materials("x > 0.5"))).to_dict()[
-        "notices"
-    ]
+    bar["loads"] = [{"at": "right", "traction": [1e-3, 0]}]  # Small enough for linear theory.
+    fitting = make_case(**bar, material=two_materials("x > 0.5"))
+    assert not perfora.solve(fitting).to_dict()["notices"]
 
 
 def laminate(condition, young, **geometry):
