@@ -19,7 +19,7 @@ def honesty():
 
 def estimates():
     """The error of the peak in runs that ask for no accuracy"""
-    seeds = [seed for seed in SEEDS[:150] if seed % 25 not in (9, 19, 24)]
+    seeds = [seed for seed in SEEDS[:75] if seed % 25 not in (9, 19, 24)]
     show_estimates([own for some in in_processes(trial_without_accuracy, seeds) for own in some])
 
 

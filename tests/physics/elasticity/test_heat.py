@@ -180,9 +180,13 @@ if MPI.COMM_WORLD.rank == 0:
 @pytest.mark.slow
 def test_two_ranks_agree_with_one(tmp_path, capsys, monkeypatch):
     changes = {
-        "geometry": HOLED | {"mesh_size": 0.08},
+        "geometry": HOLED | {"mesh_size": 0.08, "order": 2},
         "material": [STEEL, PLY | {"angle": 30, "in": "y > 0.5"}],
-        "loads": [{"temperature": "100*x", "in": "x > 0.5"}, {"body": [0, -0.1]}],
+        "loads": [
+            {"temperature": "100*x", "in": "x > 0.5"},
+            {"body": [0, -0.1]},
+            {"at": "holes", "pressure": 2},  # So that the peak is clear of the singular points.
+        ],
         "probes": {"P": [0.5, 1]},
         "online": {"tolerance": 1e-7},
         "reference": True,
