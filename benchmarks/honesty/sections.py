@@ -52,11 +52,11 @@ def show_claims(trials):
 
 def show_estimates(trials):
     rows = []
-    for d, order in sorted({(len(own.report["size"]), own.report["order"]) for own in trials}):
-        group = [o for o in trials if (len(o.report["size"]), o.report["order"]) == (d, order)]
+    for order in (1, 2, 3):
+        group = [own for own in trials if own.report["order"] == order]
         true, stated = np.transpose([own.errors["peak"] for own in group if "peak" in own.errors])
         ratios = true / stated
         figures = len(group), len(ratios), np.count_nonzero(ratios <= 1)
-        rows.append((f"{d}D", order, *figures, f"{np.median(ratios):.2f}", f"{ratios.max():.2f}"))
+        rows.append((order, *figures, f"{np.median(ratios):.2f}", f"{ratios.max():.2f}"))
     heads = "Runs", "With a peak", "Within its error", "True over stated: median", "At worst"
-    table(("Body", "Order", *heads), rows)
+    table(("Order", *heads), rows)
