@@ -8,8 +8,6 @@ from perfora.estimation.saturation import of_the_truth
 from perfora.estimation.singularities.zones import Singularities
 from perfora.runtime.arrays import Floats
 
-_MEANINGLESS = 2 / 3  # Of the true peak.
-
 
 @dataclass(frozen=True)
 class Peak:
@@ -35,7 +33,7 @@ class Peak:
         singularities: Singularities,
         column: int,
     ) -> "Peak | None":
-        """None if its error is so large that it means nothing.
+        """None if the true peak may be half of it, or three times it: it then means nothing.
 
         Args:
             above, below: how much higher, and how much lower, the true peak may be.
@@ -43,7 +41,7 @@ class Peak:
         """
         scale = max(value, least)
         error = max(above / (scale + above), of_the_truth(below / scale)) if scale else 0.0
-        if error > _MEANINGLESS:
+        if error >= 1 or above > 2 * scale > 0:
             return None
         digits = 10 - int(np.log10(singularities.radius))  # So that a corner is at 0, not 1e-17.
         at = (point.round(digits) + 0.0).tolist()

@@ -23,6 +23,7 @@ from perfora.physics.problem.solid import Solid
 from perfora.runtime.arrays import Floats
 
 _MOST_SITES, _FEWEST_SITES = 6, 2
+_LOCKED = 0.1  # The relative error of the energy.
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,7 +103,9 @@ def corrected_peaks(
         best = max(own, key=lambda one: one.maxima.max())
         value, below = best.maxima.max(), left * best.corrections[best.maxima.argmax()]
         from_afar = solid.anisotropy.max() * energy_errors[column] * max(value, least[column])
-        errors = max(upper - value, below) + from_afar, below
+        # A mesh that locks misplaces the loads in the body, so it may also overstate a stress.
+        locks = energy_errors[column] > _LOCKED
+        errors = max(upper - value, below) + from_afar, below + locks * from_afar
         peaks.append(Peak.within(value, best.at, *errors, least[column], singularities, column))
     return peaks
 
