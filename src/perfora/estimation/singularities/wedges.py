@@ -128,7 +128,7 @@ def _sides(mesh: BlockMesh) -> Table:
     corners = mesh.facets[:, :d]
     ridges = corners[:, ends].reshape(-1, d - 1)
     inner = np.repeat(mesh.points[corners].mean(axis=1), d, axis=0) - mesh.points[ridges].mean(1)
-    away = inner.reshape(-1, d, d).copy()
+    away: Floats = inner.reshape(-1, d, d).copy()
     if mesh.exact_boundary is not None:
         # One facet may turn by more than a right angle, so only its middle tells which way is out.
         (rows, points), element = true_facets(mesh), mesh.exact_boundary.element
