@@ -10,8 +10,9 @@ import json
 import sys
 from pathlib import Path
 
-from benchmarks.peer import CHEAP_ESTIMATES, COMM, seconds, solve, solver, timed
-from benchmarks.voxel_peer import GAMG, make_mesh, read
+from benchmarks.peer import CHEAP_ESTIMATES, COMM, timed
+from benchmarks.strain_peer import quickest
+from benchmarks.voxel_peer import make_mesh, read
 
 # isort: split
 import dolfinx.fem.petsc
@@ -40,14 +41,14 @@ def assemble(domain):
     x = space.tabulate_dof_coordinates()[: space.dofmap.index_map.size_local]
     sides = np.max(COMM.allgather(x.max(axis=0, initial=0)), axis=0)
     held = np.flatnonzero(((x < 1e-9) | (x > sides - 1e-9)).any(axis=1))
-    loads = []
-    for along in x.T:
+    loads = {}
+    for axis, along in zip("xyz", x.T, strict=True):
         linear, load = matrix.createVecs()
         linear.array[:] = along
         matrix.mult(linear, load)
         energy = linear.dot(load)
         load.array[held] = 0
-        loads.append((load, energy))
+        loads[axis] = load, energy
     matrix.zeroRowsColumnsLocal(held.astype(np.int32))
     matrix.setOption(PETSc.Mat.Option.SPD, True)
     return space, matrix, loads, sides.prod()
@@ -59,19 +60,7 @@ def main(problem):
         domain = make_mesh(lambda: read(problem["file"]), 1.0)
     with timed("assembly"):
         _space, matrix, loads, volume = assemble(domain)
-    times, solution = [], matrix.createVecRight()
-    for index, options in enumerate(MULTIGRIDS):
-        ksp = solver(f"gamg{index}", matrix, GAMG | options | {"ksp_rtol": problem["accuracy"]})
-        diagonal = []
-        with timed("solves"):
-            for load, energy in loads:
-                solve(ksp, load, solution)
-                diagonal.append((energy - solution.dot(load)) / volume)
-        times.append({"set-up": seconds[f"gamg{index} set-up"], "solves": seconds["solves"]})
-        ksp.destroy()
-    best = min(times, key=lambda parts: sum(parts.values()))
-    spent = {name: seconds[name] for name in ("mesh", "assembly")} | best
-    return {"unknowns": matrix.getSize()[0], "diagonal": diagonal, "seconds": spent}
+    return quickest(matrix, loads, volume, problem["accuracy"], MULTIGRIDS)
 
 
 if __name__ == "__main__":

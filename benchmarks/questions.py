@@ -73,6 +73,7 @@ def conductivity():
         peer = min(peers, key=lambda run: sum(run["seconds"].values()))
         fresh = run_perfora(case)
     side_by_side(result, peer)
-    change = np.abs(np.diag(result["effective"]["conductivity"]) / peer["diagonal"] - 1).max()
+    theirs = [peer["diagonal"][axis] for axis in "xyz"]
+    change = np.abs(np.diag(result["effective"]["conductivity"]) / theirs - 1).max()
     print(f"The diagonals of the two matrices differ by up to {change:.1e}.")
     print(f"A new process, which loads the compiled code too, takes {total(fresh):.1f} s.\n")

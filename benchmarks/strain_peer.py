@@ -47,9 +47,14 @@ def main(problem):
         domain = make_mesh(lambda: read(problem["file"]), 1.0)
     with timed("assembly"):
         _space, matrix, loads, volume = assemble(domain, problem["young"])
+    return quickest(matrix, loads, volume, problem["accuracy"], MULTIGRIDS)
+
+
+def quickest(matrix, loads, volume, accuracy, multigrids):
+    """The diagonal of the effective matrix by load, and the times of the best multigrid setting."""
     times, diagonal, solution = [], {}, matrix.createVecRight()
-    for index, options in enumerate(MULTIGRIDS):
-        ksp = solver(f"gamg{index}", matrix, GAMG | options | {"ksp_rtol": problem["accuracy"]})
+    for index, options in enumerate(multigrids):
+        ksp = solver(f"gamg{index}", matrix, GAMG | options | {"ksp_rtol": accuracy})
         with timed("solves"):
             for name, (load, energy) in loads.items():
                 solve(ksp, load, solution)

@@ -11,7 +11,6 @@ from perfora.analysis.singular_points import under_loads
 from perfora.estimation.two_level.comparison import FLOOR
 from perfora.physics.conduction.conditions import heat_loads
 
-# Of the loads, spread over the surface.
 _OF_A_TEMPERATURE = 1e-11  # The least difference from an ambient that is not rounding.
 
 

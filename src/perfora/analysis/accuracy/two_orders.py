@@ -26,7 +26,7 @@ from perfora.runtime.arrays import Floats
 type Trails = Mapping[str, Sequence[PeakRecord]]
 """By load case, its peaks on the meshes so far."""
 
-ROUNDING = 1e-9
+_ROUNDING = 1e-9  # Of the loads, spread over the surface.
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,7 +79,7 @@ class TwoOrders:
         changes = np.abs(fine - coarse)
         # Loads that the supports take directly leave a solution that is all rounding.
         measures, stiffest = self.lower.offline.measures, loads.solid.physics.typical_moduli.max()
-        noise = ROUNDING * loads.resultants()[1] / measures.surface
+        noise = _ROUNDING * loads.resultants()[1] / measures.surface
         least = np.maximum(least, noise**2 * measures.volume / stiffest)
         scales = Scales.of(loads, measures.volume, fine, least, 2 * changes)
         return scales, changes / np.where(scales.energy > 0, scales.energy, np.inf)
